@@ -1,0 +1,1 @@
+"""One module a format, and the alignment of samples across files."""
