@@ -1,0 +1,1 @@
+"""The candidate patterns and the scan over them."""

@@ -1,0 +1,56 @@
+"""Compiled operations on whole matrices of packed rows."""
+
+import numpy as np
+
+from lps_cli.bits import Array
+from lps_cli.jit import helper, kernel
+from lps_cli.simd import lowest_bit, masked_sum
+
+
+@kernel
+def row_sums(rows: Array, values: Array) -> Array:
+    """Σ values over the samples of each row."""
+    sums = np.empty(rows.shape[0])
+    for row in range(rows.shape[0]):
+        sums[row] = masked_sum(rows, row, values)
+    return sums
+
+
+@helper
+def list_samples(rows: Array, row: int, samples: Array) -> int:
+    """Write the samples of one row into `samples`, and count them."""
+    count = 0
+    for word in range(rows.shape[1]):
+        remaining = rows[row, word]
+        while remaining:
+            samples[count] = 64 * word + lowest_bit(remaining)
+            count += 1
+            remaining &= remaining - np.uint64(1)
+    return count
+
+
+@kernel
+def transpose(rows: Array, chosen: Array) -> Array:
+    """The chosen rows by sample: bit b of result[block, sample] is row chosen[64 · block + b].
+
+    One more, empty, sample follows the last word, for padding to point at.
+    """
+    result = np.zeros(((len(chosen) + 63) // 64, 64 * rows.shape[1] + 1), np.uint64)
+    samples = np.empty(result.shape[1], np.int64)
+    for place in range(len(chosen)):
+        bit = np.uint64(1) << np.uint64(place % 64)
+        for index in range(list_samples(rows, chosen[place], samples)):
+            result[place // 64, samples[index]] |= bit
+    return result
+
+
+@kernel
+def supersets(rows: Array, carriers: Array) -> Array:
+    """Whether each row holds every one of the carriers."""
+    result = np.zeros(rows.shape[0], np.bool_)
+    for row in range(rows.shape[0]):
+        word = 0
+        while word < len(carriers) and not carriers[word] & ~rows[row, word]:
+            word += 1
+        result[row] = word == len(carriers)
+    return result
