@@ -1,0 +1,1 @@
+"""Penalised and plain likelihood fits on a small explicit design."""

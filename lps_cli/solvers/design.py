@@ -1,0 +1,166 @@
+"""A small explicit design, and the three products that every solver needs of it.
+
+Columns are dense floats, then packed 0/1 rows. Each belongs to one component of the model:
+the only one for a single outcome, or f₁, f₂, f₁₂, … for several. Component c stands for the
+outcomes in the binary digits of c + 1, and its response is their product.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lps_cli import bits
+from lps_cli.bits import Array
+from lps_cli.jit import helper, kernel
+from lps_cli.patterns.row_kernels import list_samples, transpose
+from lps_cli.simd import masked_add, masked_sum, sums_by_bit
+
+_FEW_PACKED = 24  # up to here, pairs of rows are quicker than transposing
+
+
+class Design(NamedTuple):
+    dense: Array  # [column, padded sample]
+    packed: Array  # [column, word]
+    component: Array  # [column]
+    response: Array  # [component, padded sample]
+    samples: int
+
+    @property
+    def width(self) -> int:
+        return len(self.component)
+
+    def extended(self, columns: Array, component: Array) -> "Design":
+        """This design with more columns, packed or dense, at its end."""
+        components = np.concatenate([self.component, component]).astype(np.int64)
+        if columns.dtype == np.uint64:
+            packed = np.concatenate([self.packed, columns])
+            return self._replace(packed=packed, component=components)
+        assert len(self.packed) == 0
+        return self._replace(dense=np.concatenate([self.dense, columns]), component=components)
+
+    def take(self, columns: Array) -> "Design":
+        """Some columns, given in ascending order."""
+        split = np.searchsorted(columns, len(self.dense))
+        dense, packed = self.dense[columns[:split]], self.packed[columns[split:] - len(self.dense)]
+        return Design(dense, packed, self.component[columns], self.response, self.samples)
+
+    def explicit(self) -> Array:
+        """All columns as floats [column, sample]."""
+        return np.concatenate(
+            [self.dense[:, : self.samples], bits.unpack(self.packed, self.samples)]
+        )
+
+
+def outcomes_of(component: int) -> list[int]:
+    return [outcome for outcome in range(3) if (component + 1) >> outcome & 1]
+
+
+def base_design(outcomes: Array, covariates: Array) -> Design:
+    """The unpenalised columns: an intercept and the covariates, in every component."""
+    components, samples = 2 ** len(outcomes) - 1, outcomes.shape[1]
+    response = np.array([outcomes[outcomes_of(each)].prod(axis=0) for each in range(components)])
+    fixed = bits.padded(np.vstack([np.ones(samples), covariates]))
+    return Design(
+        np.tile(fixed, (components, 1)),
+        np.empty((0, bits.word_count(samples)), np.uint64),
+        np.repeat(np.arange(components), len(fixed)),
+        bits.padded(response),
+        samples,
+    )
+
+
+@helper
+def dot(left: Array, right: Array, count: int) -> float:
+    total = 0.0
+    for index in range(count):
+        total += left[index] * right[index]
+    return total
+
+
+@helper
+def add_multiple(target: Array, amount: float, source: Array, count: int) -> None:
+    for index in range(count):
+        target[index] += amount * source[index]
+
+
+@helper
+def predict(design: Design, coefficients: Array, linear: Array) -> None:
+    """linear = B z, by component."""
+    dense = len(design.dense)
+    for component in range(len(linear)):
+        row = linear[component]
+        for sample in range(len(row)):
+            row[sample] = 0.0
+    for column in range(len(coefficients)):
+        if coefficients[column] != 0.0:
+            row = linear[design.component[column]]
+            if column < dense:
+                add_multiple(row, coefficients[column], design.dense[column], len(row))
+            else:
+                masked_add(design.packed, column - dense, coefficients[column], row)
+
+
+@helper
+def column_sum(design: Design, column: int, values: Array) -> float:
+    """One entry of Bᵀ values."""
+    if column < len(design.dense):
+        return dot(design.dense[column], values, len(values))
+    return masked_sum(design.packed, column - len(design.dense), values)
+
+
+@kernel
+def cross_products(design: Design, columns: Array, weights: Array) -> Array:
+    """Bᵀ W B for some columns, given in ascending order."""
+    size, dense = len(columns), 0
+    result = np.zeros((size, size))
+    weighted = np.zeros(len(weights))
+    while dense < size and columns[dense] < len(design.dense):
+        source = design.dense[columns[dense]]
+        for sample in range(len(weights)):
+            weighted[sample] = weights[sample] * source[sample]
+        for other in range(dense, size):
+            result[other, dense] = column_sum(design, columns[other], weighted)
+        dense += 1
+    rows = np.zeros(size - dense, np.int64)
+    for place in range(len(rows)):
+        rows[place] = columns[dense + place] - len(design.dense)
+    if len(rows) <= _FEW_PACKED:
+        both = np.zeros((1, design.packed.shape[1]), np.uint64)
+        _by_pairs(design.packed, rows, weights, result, both)
+    else:
+        by_sample, samples = transpose(design.packed, rows), np.zeros(len(weights), np.int64)
+        _by_carriers(design.packed, rows, weights, result, by_sample, samples, weighted)
+    for row in range(size):
+        for other in range(row):
+            result[other, row] = result[row, other]
+    return result
+
+
+@helper
+def _by_pairs(packed: Array, rows: Array, weights: Array, result: Array, both: Array) -> None:
+    start = len(result) - len(rows)
+    for row in range(len(rows)):
+        for other in range(row + 1):
+            for word in range(packed.shape[1]):
+                both[0, word] = packed[rows[row], word] & packed[rows[other], word]
+            result[start + row, start + other] = masked_sum(both, 0, weights)
+
+
+@helper
+def _by_carriers(
+    packed: Array,
+    rows: Array,
+    weights: Array,
+    result: Array,
+    by_sample: Array,
+    samples: Array,
+    sums: Array,
+) -> None:
+    """Visit only each row's carriers, who are few, for 64 other rows at a time."""
+    start = len(result) - len(rows)
+    for row in range(len(rows)):
+        count = list_samples(packed, rows[row], samples)
+        for block in range(row // 64 + 1):
+            sums_by_bit(by_sample[block], samples, count, weights, sums)
+            for bit in range(min(64, row + 1 - 64 * block)):
+                result[start + row, start + 64 * block + bit] = sums[bit]

@@ -1,0 +1,139 @@
+"""The Bernoulli log-likelihood, for one outcome or several, and its derivatives.
+
+Losses here are negative log-likelihoods summed over the samples, not averaged.
+"""
+
+import math
+
+import numpy as np
+
+from lps_cli.bits import Array
+from lps_cli.jit import helper, kernel
+from lps_cli.simd import power_of_two
+from lps_cli.solvers.design import Design, column_sum, cross_products, predict
+
+_LOG2_HIGH, _LOG2_LOW = 0.693145751953125, 1.4286068203094173e-06  # their sum is log 2
+_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(13, -1, -1))
+_FACTORS_A_LOG = 512  # each is at most 2, so their product cannot overflow
+
+
+@helper
+def exp_of_negative(size: float) -> float:
+    """exp(−size) to rounding, for size ≥ 0. The C library's would keep loops from vectorising."""
+    size = min(size, 700.0)
+    halvings = np.rint(size * (1 / math.log(2)))
+    rest = (halvings * _LOG2_HIGH - size) + halvings * _LOG2_LOW
+    series = 0.0
+    for coefficient in _EXP_SERIES:
+        series = series * rest + coefficient
+    return series * power_of_two(-np.int32(halvings))
+
+
+@helper
+def _one_outcome(response: Array, values: Array) -> float:
+    """Turn logits into probabilities, and give the loss. One logarithm serves many samples."""
+    loss, product = 0.0, 1.0
+    for sample in range(len(values)):
+        logit = values[sample]
+        small = exp_of_negative(abs(logit))
+        product *= 1.0 + small
+        loss += max(logit, 0.0) - response[sample] * logit
+        values[sample] = (1.0 if logit >= 0 else small) / (1.0 + small)
+    return loss + math.log(product)
+
+
+@helper
+def _several_outcomes(response: Array, values: Array, sample: int) -> float:
+    """Turn one sample's f into the means of its responses, and give its loss."""
+    components, loss, largest, total = len(values), 0.0, 0.0, 0.0
+    for component in range(components):
+        loss -= response[component, sample] * values[component, sample]
+    for cell in range(components, 0, -1):  # the log odds of each cell against no outcome at all
+        for part in range(1, cell):
+            if part & cell == part:
+                values[cell - 1, sample] += values[part - 1, sample]
+        largest = max(largest, values[cell - 1, sample])
+    for cell in range(components):
+        values[cell, sample] = exp_of_negative(largest - values[cell, sample])
+        total += values[cell, sample]
+    total += exp_of_negative(largest)
+    for part in range(1, components + 1):
+        for cell in range(part + 1, components + 1):
+            if part & cell == part:
+                values[part - 1, sample] += values[cell - 1, sample]
+        values[part - 1, sample] /= total
+    return loss + largest + math.log(total)
+
+
+@kernel
+def evaluate(design: Design, coefficients: Array, mean: Array) -> float:
+    """The loss at these coefficients. The fitted means are left in `mean`."""
+    predict(design, coefficients, mean)
+    loss = 0.0
+    if len(mean) == 1:
+        for start in range(0, design.samples, _FACTORS_A_LOG):
+            stop = min(start + _FACTORS_A_LOG, design.samples)
+            loss += _one_outcome(design.response[0][start:stop], mean[0][start:stop])
+    else:
+        for sample in range(design.samples):
+            loss += _several_outcomes(design.response, mean, sample)
+    for component in range(len(mean)):
+        for sample in range(design.samples, mean.shape[1]):
+            mean[component, sample] = 0.0
+    return loss
+
+
+@kernel
+def gradient(design: Design, mean: Array) -> Array:
+    """The gradient of the loss, Bᵀ(mean − response)."""
+    excess = np.zeros(mean.shape)
+    for component in range(len(mean)):
+        target, fitted, observed = excess[component], mean[component], design.response[component]
+        for sample in range(len(target)):
+            target[sample] = fitted[sample] - observed[sample]
+    result = np.zeros(len(design.component))
+    for column in range(len(result)):
+        result[column] = column_sum(design, column, excess[design.component[column]])
+    return result
+
+
+@kernel
+def hessian(design: Design, columns: Array, mean: Array) -> Array:
+    """The second derivatives of the loss for some columns, given in ascending order."""
+    result = np.zeros((len(columns), len(columns)))
+    weights = np.zeros(mean.shape[1])
+    for first in range(len(mean)):
+        for second in range(first + 1):
+            both, left, right = mean[((first + 1) | (second + 1)) - 1], mean[first], mean[second]
+            for sample in range(len(weights)):
+                weights[sample] = both[sample] - left[sample] * right[sample]
+            products = cross_products(design, columns, weights)
+            if len(mean) == 1:
+                return products
+            _copy_block(design.component, columns, first, second, products, result)
+    return result
+
+
+@helper
+def _copy_block(
+    component: Array, columns: Array, first: int, second: int, source: Array, target: Array
+) -> None:
+    for row in range(len(columns)):
+        for other in range(len(columns)):
+            if component[columns[row]] == first and component[columns[other]] == second:
+                target[row, other] = target[other, row] = source[row, other]
+
+
+def fitted(design: Design, coefficients: Array) -> tuple[float, Array]:
+    """The loss and the fitted means."""
+    mean = np.empty(design.response.shape)
+    return evaluate(design, coefficients, mean), mean
+
+
+def cell_probabilities(mean: Array) -> Array:
+    """From the means of the responses, the probability of each combination of outcomes."""
+    cells = np.vstack([np.ones(mean.shape[1]), mean])
+    for outcome in range(len(mean).bit_length()):
+        without = [cell for cell in range(len(cells)) if not cell >> outcome & 1]
+        cells[without] -= cells[[cell | 1 << outcome for cell in without]]
+    return np.maximum(cells, 0.0)
