@@ -1,0 +1,1 @@
+"""Screens, tuning scores and the rules that prune a model."""

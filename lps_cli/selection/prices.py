@@ -1,0 +1,44 @@
+"""What the calibrated rule charges for a pattern: more, the larger the search that found it."""
+
+import math
+from collections.abc import Sequence
+from statistics import NormalDist
+
+from lps_cli.solvers.lasso import Term
+
+
+class Prices:
+    """Prices in units of deviance. `by_order` counts the candidates before any screen."""
+
+    def __init__(self, by_order: Sequence[int], alpha: float, components: int = 1) -> None:
+        self._by_order, self._alpha = list(by_order), alpha / components
+        self._known: dict[tuple[int, int, int], float] = {}
+
+    def single(self, order: int, reused: int = 0, in_model: int = 0) -> float:
+        """The price of a pattern, `reused` of whose variables are among those `in_model`."""
+        key = order, reused, in_model if reused else 0
+        if key not in self._known:
+            # Shares of ½, ⅙, 1/12, … of α, and what is left for the highest order.
+            share = 1 / order if order >= len(self._by_order) else 1 / (order * (order + 1))
+            level = self._alpha * share / self._by_order[order - 1]
+            if reused:
+                search = math.comb(self._by_order[0], order - reused) * math.comb(in_model, reused)
+                level = max(level, self._alpha * share / 2 / max(search, 1))
+            self._known[key] = NormalDist().inv_cdf(max(level, 1e-300) / 2) ** 2
+        return self._known[key]
+
+    def given(self, pattern: tuple[int, ...], in_model: set[int]) -> float:
+        return self.single(len(pattern), len(in_model.intersection(pattern)), len(in_model))
+
+    def total(self, terms: Sequence[Term]) -> float:
+        """Patterns are priced in turn, the lowest order and then the cheapest first."""
+        waiting = sorted((term.pattern for term in terms), key=lambda each: (len(each), each))
+        priced: set[int] = set()
+        total = 0.0
+        while waiting:
+            lowest = [pattern for pattern in waiting if len(pattern) == len(waiting[0])]
+            pattern = min(lowest, key=lambda each: self.given(each, priced))
+            total += self.given(pattern, priced)
+            priced.update(pattern)
+            waiting.remove(pattern)
+        return total

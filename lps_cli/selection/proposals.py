@@ -1,0 +1,117 @@
+"""Which patterns the calibrated rule should try adding to a fitted model."""
+
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from lps_cli import bits
+from lps_cli.bits import Array
+from lps_cli.patterns.counting import Pattern
+from lps_cli.patterns.row_kernels import row_sums
+from lps_cli.selection.prices import Prices
+from lps_cli.solvers.lasso import Problem, Term
+from lps_cli.solvers.likelihood import hessian
+
+_FROM_EACH_STEM = 5
+_FROM_A_SCAN = 30
+
+
+class Proposer:
+    """Score tests against one fitted model."""
+
+    def __init__(
+        self, problem: Problem, prices: Prices, terms: Sequence[Term], mean: Array
+    ) -> None:
+        self._problem, self._space, self._prices = problem, problem.space, prices
+        self._terms, self._mean = terms, mean
+        self._residual = problem.base.response - mean
+        self._in_model = {variable for term in terms for variable in term.pattern}
+
+    def _weights(self, first: int, second: int) -> Array:
+        both = self._mean[((first + 1) | (second + 1)) - 1]
+        return both - self._mean[first] * self._mean[second]
+
+    def neighbours(self, patterns: Iterable[Pattern]) -> set[Term]:
+        """Promising patterns with one variable more, fewer or exchanged, and main effects."""
+        stems: set[Pattern] = {()}
+        for pattern in patterns:
+            stems.update([pattern, *itertools.combinations(pattern, len(pattern) - 1)])
+        found: set[Term] = set()
+        for stem, component in itertools.product(stems, range(self._problem.components)):
+            extended = (
+                self._extensions(stem, component) if len(stem) < self._space.max_order else ()
+            )
+            found.update(Term(pattern, component) for pattern in (stem, *extended) if pattern)
+        return found
+
+    def _extensions(self, stem: Pattern, component: int) -> Iterator[Pattern]:
+        """The best variables to add to a stem, judged alone and among the stem's carriers."""
+        space, column = self._space, self._space.matrix.column
+        values = space.values([stem])[0] if stem else bits.padded(np.ones(space.samples))
+        residual, weights = self._residual[component] * values, self._weights(component, component)
+        weights = weights * values**2
+        sums, variances = space.variable_sums(residual), space.variable_sums(weights, squared=True)
+        plain = variances if space.matrix.numeric is None else space.variable_sums(weights)
+        share = plain / max(weights.sum(), 1e-300)
+        alone = sums**2 / (variances + 1e-9)
+        within = (sums - share * residual.sum()) ** 2 / (np.abs(variances - share * plain) + 1e-6)
+        reused, known = len(self._in_model.intersection(stem)), len(self._in_model)
+        price = np.full(len(sums), self._prices.single(len(stem) + 1, reused, known))
+        price[list(self._in_model)] = self._prices.single(len(stem) + 1, reused + 1, known)
+        for variable in stem:
+            price[column == column[variable]] = np.inf
+        for statistic in (alone, within):
+            count = min(_FROM_EACH_STEM, len(price))
+            for variable in np.argpartition(price - statistic, count - 1)[:count].tolist():
+                if np.isfinite(price[variable]):
+                    yield tuple(sorted((*stem, variable)))
+
+    def from_everywhere(self) -> set[Term]:
+        """The best of all candidates by a scan: the lasso is slow to admit a rare pattern."""
+        found: set[Term] = set()
+        for component, residual in enumerate(self._residual):
+            variance = self._weights(component, component).sum() / self._space.samples
+            floor = float(np.sqrt(0.5 * self._prices.single(self._space.max_order) * variance))
+            hits = self._space.most_associated(residual, _FROM_A_SCAN, floor)
+            found.update(Term(pattern, component) for pattern in hits.patterns())
+        return found
+
+    def best(self, candidates: Iterable[Term], count: int) -> list[Term]:
+        """The candidates whose score statistic is largest beside their price."""
+        terms = sorted(set(candidates).difference(self._terms), key=lambda term: term.preference)
+        if not terms:
+            return []
+        columns = self._space.columns([term.pattern for term in terms])
+        prices = np.array([self._prices.given(term.pattern, self._in_model) for term in terms])
+        statistics = self._score_tests(columns, np.array([term.component for term in terms]))
+        # A score test can understate a rare pattern's likelihood ratio, but not threefold.
+        hopeful = self._space.admits(columns) & (3 * statistics > prices)
+        chosen: dict[tuple[int, bytes], Term] = {}
+        for index in np.argsort(np.round(prices - statistics, 8), kind="stable"):
+            if hopeful[index] and len(chosen) < count:
+                chosen.setdefault((terms[index].component, columns[index].tobytes()), terms[index])
+        return list(chosen.values())
+
+    def _score_tests(self, columns: Array, components: Array) -> Array:
+        design = self._problem.design(self._terms)
+        curvature = hessian(design, np.arange(design.width), self._mean)
+        covariance = np.linalg.pinv(curvature, 1e-12, hermitian=True)
+        fitted_columns, statistics = bits.padded(design.explicit()), np.zeros(len(columns))
+        for component in np.unique(components).tolist():
+            own = columns[components == component]
+            weights = [self._weights(component, each) for each in range(len(self._mean))]
+            overlap = np.array(
+                [_sums(own, weights[c] * x) for c, x in zip(design.component, fitted_columns)]  # noqa: B905
+            )
+            raw = _sums(own if own.dtype == np.uint64 else own**2, weights[component])
+            variance = raw - (overlap * (covariance @ overlap)).sum(axis=0)
+            variance[variance < 1e-7 * raw + 1e-12] = np.inf  # the model already spans it
+            statistics[components == component] = (
+                _sums(own, self._residual[component]) ** 2 / variance
+            )
+        return statistics
+
+
+def _sums(columns: Array, values: Array) -> Array:
+    return row_sums(columns, values) if columns.dtype == np.uint64 else columns @ values

@@ -1,0 +1,84 @@
+"""The scores that choose λ in Step 1 and the model in Step 2. Smaller is better.
+
+All are on the scale of the mean negative log-likelihood.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lps_cli.bits import Array
+from lps_cli.solvers import rank
+from lps_cli.solvers.design import Design
+from lps_cli.solvers.lasso import Problem, Term
+from lps_cli.solvers.likelihood import fitted, hessian
+
+_LARGE = 150  # columns from which LAPACK's symmetric inverse repays the import of scipy
+
+
+def optimism(design: Design, mean: Array, products: Array) -> float:
+    """γ of Shi et al. (2008), equation (7): tr H · Σ y (y − p) / (n − N_B0).
+
+    tr H is infinite where the data separate, although leaving out one sample then changes
+    nothing. Equation (21), before its averaging, gives about 1 for such a direction, and so
+    each is charged 1 here.
+    """
+    spare = design.samples - design.width
+    if spare <= 0:
+        return math.inf
+    curvature = hessian(design, np.arange(design.width), mean)
+    misfit = float(design.response[0] @ (1 - mean[0])) / spare
+    if not rank.is_saturated(design, mean):
+        return _trace_of_quotient(curvature, products) * misfit
+    variances = rank.mean_variances(curvature, products)[0]
+    separated = variances < rank.SATURATED
+    return float((1 / variances[~separated]).sum() * misfit + separated.sum())
+
+
+def _trace_of_quotient(curvature: Array, products: Array) -> float:
+    """tr H = tr((BᵀWB)⁻¹ BᵀB), which needs no n × n matrix."""
+    if len(products) < _LARGE:
+        return float(np.linalg.solve(curvature, products).trace())
+    from scipy.linalg import lapack
+
+    upper = lapack.dpotri(lapack.dpotrf(curvature.T)[0], overwrite_c=True)[0]
+    return float(2 * np.vdot(upper.T, products) - upper.diagonal() @ products.diagonal())
+
+
+def imbalance(terms: Sequence[Term], max_order: int) -> float:
+    """The factor that makes BGACV2 (pairs) or BGACV3 (triples) of BGACV, in grouped LPS."""
+    if not terms:
+        return 1.0
+    counts = np.bincount([len(term.pattern) for term in terms], minlength=max_order + 1)[1:]
+    return float(1 + 0.5 * np.abs(counts - counts.mean()).sum() / counts.sum())
+
+
+@dataclass(frozen=True)
+class Criterion:
+    """One of gacv, bgacv, bgacv2, bic, or tune_set: the loss on held-out samples."""
+
+    name: str
+    held_out: Problem | None = None
+    max_order: int = 2
+
+    def scores(
+        self, design: Design, terms: Sequence[Term], coefficients: Array, products: Array
+    ) -> dict[str, float]:
+        """Every score of a fit with independent columns, whose Gram matrix is `products`."""
+        samples = design.samples
+        loss, mean = fitted(design, coefficients)
+        gamma = optimism(design, mean, products) if len(mean) == 1 else math.nan
+        scores = {
+            "neg_loglik": loss / samples,
+            "gacv": (loss + gamma) / samples,
+            "bgacv": (loss + 0.5 * math.log(samples) * gamma) / samples,
+            "bic": (loss + 0.5 * math.log(samples) * design.width) / samples,
+        }
+        if self.name == "bgacv2":
+            scores["bgacv2"] = scores["bgacv"] * imbalance(terms, self.max_order)
+        if self.held_out is not None:
+            unseen = self.held_out.design(terms)
+            scores["tune_set"] = fitted(unseen, coefficients)[0] / unseen.samples
+        return scores
