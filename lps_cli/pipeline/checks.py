@@ -1,0 +1,102 @@
+"""What is refused or warned of in a user's own analysis. Permutations and folds just go on."""
+
+import numpy as np
+
+from lps_cli import bits
+from lps_cli.errors import DataError, first_few
+from lps_cli.messages import log
+from lps_cli.pipeline.covariates import Covariates
+from lps_cli.pipeline.dataset import Dataset
+from lps_cli.readers.cells import Column
+from lps_cli.readers.study import Study
+
+_TOO_FEW_TO_TELL = 20  # samples, among which a factor could match the outcome by chance
+
+
+def check_factors(study: Study) -> None:
+    copies = [factor.name for factor in study.factors if _determines_outcome(factor, study)]
+    if copies and study.size >= _TOO_FEW_TO_TELL:
+        raise DataError(
+            f"The outcome can be read off {first_few(repr(name) for name in copies)}: it is a copy "
+            f"of the outcome, or the outcome was defined from it. Leave it out with "
+            f"--ignore {','.join(copies)}."
+        )
+
+
+def _determines_outcome(column: Column, study: Study) -> bool:
+    known = ~column.missing
+    for outcome in study.outcomes:
+        cases, controls = (column.values[known & (outcome == side)] for side in (1, 0))
+        if min(len(cases), len(controls)) < 2:
+            continue
+        if column.levels is not None and len(column.levels) < known.sum() / 4:
+            apart = not np.isin(cases, controls).any()
+        else:
+            apart = cases.min() > controls.max() or cases.max() < controls.min()
+        if apart:
+            return True
+    return False
+
+
+def check_covariates(study: Study) -> None:
+    for column in study.covariates:
+        if np.ptp(column.values) == 0:
+            raise DataError(
+                f"The covariate '{column.name}' is constant ({column.label(column.values[0])}) in "
+                f"the analysed samples. Leave it out of --covar-name."
+            )
+    covariates = Covariates.of(study)
+    form = covariates.standardised()
+    for place in np.setdiff1d(np.arange(len(covariates.values)), form.kept)[:1]:
+        earlier = form.apply(covariates.values)[form.kept < place]
+        own = covariates.values[place] - covariates.values[place].mean()
+        weights = np.abs(np.linalg.lstsq(earlier.T, own / own.std())[0])
+        partners = [
+            covariates.definitions[at].name for at in form.kept[: len(weights)][weights > 1e-3]
+        ]
+        raise DataError(
+            f"The covariate '{covariates.definitions[place].name}' is collinear with "
+            f"{first_few(partners)}. Leave one of them out of --covar-name."
+        )
+    if study.covariates and np.isin(study.outcomes, (0, 1)).all():
+        _check_separation(study, covariates)
+
+
+def _check_separation(study: Study, covariates: Covariates) -> None:
+    from lps_cli.solvers.design import base_design
+    from lps_cli.solvers.rank import separated_columns
+    from lps_cli.solvers.refit import refit
+
+    values = covariates.standardised().apply(covariates.values)
+    for outcome in study.outcomes:
+        design = base_design(outcome[None], values)
+        separated = np.flatnonzero(separated_columns(design, refit(design).mean)[1:])
+        names = list(dict.fromkeys(covariates.definitions[place].column for place in separated))
+        if names:
+            pure = [
+                f"{column.name}={label}"
+                for column in study.covariates
+                for place, label in enumerate(column.levels or ())
+                if column.name in names and len(set(outcome[column.values == place])) == 1
+            ]
+            detail = f": {first_few(pure)} has only cases or only controls" if pure else ""
+            raise DataError(
+                f"The covariate {first_few(repr(name) for name in names)} separates cases from "
+                f"controls{detail}, so its coefficient is infinite. Leave it out, merge its "
+                f"levels, or drop those samples with --remove."
+            )
+
+
+def check_variables(dataset: Dataset) -> None:
+    matrix = dataset.variables.matrix
+    if len(matrix) == 0:
+        raise DataError(
+            "Every column is constant in the analysed samples, so there are no variables. Check "
+            "the filters, the --cut rules and --min-frequency."
+        )
+    for outcome in dataset.outcomes if matrix.numeric is None else ():
+        differing = bits.count(matrix.ones ^ bits.pack(outcome == 1))
+        copies = np.flatnonzero((differing == 0) | (differing == dataset.size))
+        if len(copies):
+            names = first_few(dataset.variables.definitions[place].name for place in copies)
+            log.warning(f"{names} matches the outcome exactly. If it is a copy, use --ignore.")

@@ -1,0 +1,101 @@
+"""The final model's coefficients, with their intervals, tests and counts."""
+
+import math
+from collections.abc import Sequence
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from lps_cli.bits import Array
+from lps_cli.errors import first_few
+from lps_cli.messages import log
+from lps_cli.patterns.equivalents import MOST_EQUIVALENTS
+from lps_cli.pipeline.model import component_outcomes
+from lps_cli.pipeline.search import Search
+from lps_cli.solvers import rank
+from lps_cli.solvers.firth import firth_fit
+from lps_cli.solvers.lasso import Term
+from lps_cli.solvers.likelihood import fitted, hessian
+from lps_cli.solvers.refit import refit
+
+_Z = NormalDist().inv_cdf(0.975)
+
+
+class Estimates:
+    """Maximum likelihood, or Firth's fit where any pattern separates the outcome."""
+
+    def __init__(self, search: Search, terms: Sequence[Term]) -> None:
+        self._search, self._problem, self.terms = search, search.problem, list(terms)
+        self._design, self._fixed = search.problem.design(terms), search.problem.base.width
+        self._fit = refit(self._design)
+        self.separated = rank.separated_columns(self._design, self._fit.mean)[self._fixed :]
+        firth = self.separated.any()
+        self.coefficients: Array = firth_fit(self._design) if firth else self._fit.coefficients
+
+    def warn_of_separation(self) -> None:
+        names = [self._search.label(self.terms[place]) for place in np.flatnonzero(self.separated)]
+        if names:
+            log.warning(
+                f"The data separate at {first_few(names, 3)}: ordinary estimates would be "
+                f"infinite, so all coefficients are Firth's, and their intervals are rough."
+            )
+
+    def rows(self) -> list[dict[str, Any]]:
+        """One for each pattern, with the columns of model.tsv."""
+        mean = fitted(self._design, self.coefficients)[1]
+        information = hessian(self._design, np.arange(self._design.width), mean)
+        errors = np.sqrt(np.linalg.pinv(information, 1e-14, hermitian=True).diagonal())
+        null_loss = refit(self._problem.base).loss
+        return [
+            self._row(place, float(errors[self._fixed + place]), null_loss)
+            for place in range(len(self.terms))
+        ]
+
+    def _row(self, place: int, error: float, null_loss: float) -> dict[str, Any]:
+        term, dataset = self.terms[place], self._search.dataset
+        coefficient = float(self.coefficients[self._fixed + place])
+        others = np.delete(np.arange(self._design.width), self._fixed + place)
+        cases, controls = self._carriers(term)
+        row = {
+            "pattern": dataset.name_of(term.pattern),
+            "order": len(term.pattern),
+            "coefficient": coefficient,
+            "se": error,
+            "odds_ratio": _exp(coefficient),
+            "ci_low": _exp(coefficient - _Z * error),
+            "ci_high": _exp(coefficient + _Z * error),
+            "p_marginal": _tail(2 * (null_loss - refit(self._problem.design([term])).loss)),
+            "p_naive": _tail((coefficient / error) ** 2),
+            "loo_index": _tail(2 * (refit(self._design.take(others)).loss - self._fit.loss)),
+            "p_adjusted": None,
+            "refound": None,
+            "cases": cases,
+            "controls": controls,
+            "separated": int(self.separated[place]),
+            "equivalents": self._equivalents(term),
+        }
+        if self._problem.components > 1:
+            row["outcomes"] = ",".join(component_outcomes(dataset.outcome_codings, term.component))
+        return row
+
+    def _carriers(self, term: Term) -> tuple[int | None, int | None]:
+        values = self._problem.space.values([term.pattern])[0]
+        if self._search.dataset.variables.matrix.numeric is not None:
+            return None, None
+        cases = round(values @ self._design.response[term.component])
+        return cases, round(values.sum()) - cases
+
+    def _equivalents(self, term: Term) -> str | None:
+        others = [p for p in self._problem.space.equivalents(term.pattern) if p != term.pattern]
+        names = [self._search.dataset.name_of(pattern) for pattern in others]
+        return "; ".join(names + ["…"] * (len(names) >= MOST_EQUIVALENTS)) or None
+
+
+def _exp(value: float) -> float:
+    return math.exp(value) if value < 700 else math.inf
+
+
+def _tail(statistic: float) -> float:
+    """The upper tail of χ² with one degree of freedom."""
+    return math.erfc(math.sqrt(max(statistic, 0.0) / 2))

@@ -1,0 +1,118 @@
+"""A dataset posed as a problem for the solvers, and their answers put back in its terms."""
+
+import hashlib
+from collections.abc import Sequence
+
+import numpy as np
+
+from lps_cli.bits import Array
+from lps_cli.lazy import lazy
+from lps_cli.options import SearchOptions
+from lps_cli.patterns.factory import make_space
+from lps_cli.pipeline.dataset import Dataset
+from lps_cli.pipeline.model import Effect, PatternModel, component_outcomes
+from lps_cli.selection.scores import Criterion
+from lps_cli.solvers.design import base_design
+from lps_cli.solvers.lasso import Problem, Term
+from lps_cli.solvers.refit import refit
+from lps_cli.workers import Workers
+
+
+class Search:
+    """Fits see only the samples that are not held out."""
+
+    def __init__(
+        self, dataset: Dataset, options: SearchOptions, held_out: Array | None, workers: Workers
+    ) -> None:
+        self.dataset, self._options, self._workers = dataset, options, workers
+        rows = None if held_out is None else np.flatnonzero(~held_out)
+        self.standardised = dataset.covariates.standardised(slice(None) if rows is None else rows)
+        self.problem = self._problem_of(rows)
+        self._unseen = None if held_out is None else self._problem_of(np.flatnonzero(held_out))
+
+    def _problem_of(self, rows: Array | None) -> Problem:
+        matrix, outcomes = self.dataset.variables.matrix, self.dataset.outcomes
+        covariates = self.standardised.apply(self.dataset.covariates.values)
+        if rows is not None:
+            matrix, outcomes = matrix.take_samples(rows), outcomes[:, rows]
+            covariates = covariates[:, rows]
+        order, support = self._options.max_order, self._options.min_support
+        space = make_space(matrix, order, support, self._workers)
+        return Problem(space, base_design(outcomes, covariates))
+
+    def criterion(self, name: str) -> Criterion:
+        return Criterion(name, self._unseen, self.problem.space.max_order)
+
+    def label(self, term: Term) -> str:
+        """A term's name, which with several outcomes tells those that it bears on."""
+        name = self.dataset.name_of(term.pattern)
+        if self.problem.components == 1:
+            return name
+        return (
+            f"{name} [{','.join(component_outcomes(self.dataset.outcome_codings, term.component))}]"
+        )
+
+    def identity(self, term: Term) -> str:
+        """The same for terms with the same carriers, whichever columns a screen has kept."""
+        column = self.problem.space.columns([term.pattern]).tobytes()
+        return f"{term.component}:{hashlib.sha256(column).hexdigest()[:20]}"
+
+    def model(
+        self,
+        terms: Sequence[Term],
+        coefficients: Array,
+        criterion: str,
+        score: float,
+        penalties: Array | None = None,
+        family: str = "binomial",
+    ) -> PatternModel:
+        """`coefficients` are those of the problem's design for these terms."""
+        dataset, fixed, components = self.dataset, self.problem.base.width, self.problem.components
+        restored = [
+            self.standardised.restore(c) for c in np.split(coefficients[:fixed], components)
+        ]
+        covariates = [
+            Effect((dataset.covariates.definitions[place],), float(slope), component)
+            for component, own in enumerate(restored)
+            for place, slope in zip(self.standardised.kept, own[1:], strict=True)
+        ]
+        patterns = [
+            Effect(tuple(dataset.definitions_of(term.pattern)), float(value), term.component)
+            for term, value in zip(terms, coefficients[fixed:], strict=True)
+        ]
+        return PatternModel(
+            family if components == 1 else "multivariate-bernoulli",
+            dataset.outcome_codings,
+            [float(own[0]) for own in restored],
+            covariates,
+            patterns,
+            criterion,
+            score,
+            None if penalties is None else penalties.tolist(),
+        )
+
+    @lazy
+    def null_model(self) -> PatternModel:
+        """The fit of the covariates alone."""
+        return self.model([], refit(self.problem.base).coefficients, "none", 0.0)
+
+    @lazy
+    def _null_residuals(self) -> tuple[Array, Array]:
+        """Each component's residuals from the covariates alone, and their mean variance."""
+        mean = refit(self.problem.base).mean
+        variance = (mean * (1 - mean)).sum(axis=1) / self.problem.base.samples
+        return self.problem.base.response - mean, np.maximum(variance, 1e-12)
+
+    def association(self, term: Term) -> float:
+        """A pattern's marginal score χ²."""
+        residuals, variances = self._null_residuals
+        values = self.problem.space.values([term.pattern])[0]
+        spread = values[: self.problem.base.samples].var() * self.problem.base.samples
+        return float((residuals[term.component] @ values) ** 2 / spread / variances[term.component])
+
+    def largest_association(self) -> float:
+        """The largest marginal score χ² among all candidates."""
+        return max(
+            self.problem.space.most_associated(residual, 1).largest ** 2 / float(variance)
+            for residual, variance in zip(*self._null_residuals, strict=True)
+        )
