@@ -1,0 +1,1 @@
+"""The analysis folder: schemas, atomic writes, provenance and staleness."""

@@ -1,0 +1,87 @@
+"""Files that appear whole or not at all, even after a signal or on a full disk."""
+
+import os
+import shutil
+import threading
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO
+
+from lps_cli.errors import DataError
+
+PARTIAL = ".partial-"
+renaming = threading.RLock()  # held while results move into place; a signal waits for it
+_unfinished: set[Path] = set()
+
+
+@contextmanager
+def scratch_path(folder: Path) -> Iterator[Path]:
+    """A hidden name in a folder. Whatever has it at the end is removed."""
+    path = folder / f"{PARTIAL}{uuid.uuid4().hex}"
+    _unfinished.add(path)
+    try:
+        yield path
+    finally:
+        remove(path)
+        _unfinished.discard(path)
+
+
+@contextmanager
+def replacing(path: Path, durable: bool = True) -> Iterator[IO[bytes]]:
+    """Write a file under another name, and give it its own only when it is complete."""
+    try:
+        if path.exists() and not path.is_file() and not path.is_dir():  # a pipe, or /dev/stdout
+            with path.open("wb") as stream:
+                yield stream
+            return
+        target = path.resolve()
+        with scratch_path(target.parent) as partial:
+            with partial.open("wb") as file:
+                yield file
+                file.flush()
+                if durable:
+                    os.fsync(file.fileno())
+            partial.replace(target)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise cannot_write(path, error) from None
+
+
+def write_bytes(path: Path, content: bytes, durable: bool = True) -> None:
+    with replacing(path, durable) as file:
+        file.write(content)
+
+
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except FileExistsError:
+        raise DataError(
+            f"{path} is a file, and --out needs a folder. Choose another name."
+        ) from None
+    except OSError as error:
+        raise cannot_write(path, error) from None
+
+
+def cannot_write(path: Path, error: OSError) -> DataError:
+    shown = Path(*(part for part in path.parts if not part.startswith(PARTIAL)))
+    return DataError(
+        f"Cannot write {shown}: {error.strerror or error}. Free some space or choose another "
+        f"place, then run the command again."
+    )
+
+
+def remove(path: Path) -> None:
+    if path.is_dir():
+        shutil.rmtree(path, ignore_errors=True)
+    with suppress(OSError):
+        path.unlink()
+
+
+def remove_unfinished() -> None:
+    """For a process that is about to end on a signal."""
+    for path in list(_unfinished):
+        remove(path)

@@ -1,0 +1,61 @@
+"""The coded study on disk, so that later steps need not read the user's files again."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+from lps_cli.coding.expand import Variables
+from lps_cli.coding.matrix import NumericCodes, VariableMatrix
+from lps_cli.coding.variable import Variable
+from lps_cli.pipeline.covariates import Covariates
+from lps_cli.pipeline.dataset import Dataset
+from lps_cli.readers.outcome import OutcomeCoding
+from lps_cli.readers.samples import Samples
+from lps_cli.store.atomic import replacing
+
+_NUMERIC = ("twos", "centre", "scale", "dense", "dense_row")
+
+
+def write_dataset(path: Path, dataset: Dataset) -> None:
+    """One .npz of plain arrays. The text goes in as JSON, so that nothing is pickled."""
+    matrix = dataset.variables.matrix
+    text = {
+        "samples": vars(dataset.samples),
+        "outcomes": dataset.outcome_codings,
+        "covariates": dataset.covariates.definitions,
+        "variables": dataset.variables.definitions,
+        "fields": Variable._fields,
+        "searched": [hex(count) for count in dataset.searched],  # they can be astronomical
+    }
+    arrays = {
+        "text": np.frombuffer(json.dumps(text).encode(), np.uint8),
+        "outcomes": dataset.outcomes,
+        "covariates": dataset.covariates.values,
+        "ones": matrix.ones,
+        "column": matrix.column,
+    }
+    if matrix.numeric is not None:
+        arrays |= {name: getattr(matrix.numeric, name) for name in _NUMERIC}
+    with replacing(path) as file:
+        np.savez(file, allow_pickle=False, **arrays)
+
+
+def read_dataset(path: Path) -> Dataset:
+    with np.load(path, allow_pickle=False) as arrays:
+        text, outcomes = json.loads(arrays["text"].tobytes()), arrays["outcomes"]
+        numeric = NumericCodes(*(arrays[name] for name in _NUMERIC)) if "twos" in arrays else None
+        matrix = VariableMatrix(arrays["ones"], outcomes.shape[1], arrays["column"], numeric)
+        covariates = arrays["covariates"]
+
+    def definitions(rows: list[list[object]]) -> list[Variable]:
+        return [Variable.restored(dict(zip(text["fields"], row, strict=True))) for row in rows]
+
+    return Dataset(
+        Samples(**text["samples"]),
+        outcomes,
+        [OutcomeCoding(*coding) for coding in text["outcomes"]],
+        Covariates(definitions(text["covariates"]), covariates),
+        Variables(definitions(text["variables"]), matrix),
+        [int(count, 16) for count in text["searched"]],
+    )

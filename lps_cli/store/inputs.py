@@ -1,0 +1,81 @@
+"""Fingerprints of the user's files, by which a later step knows that they are unchanged."""
+
+import hashlib
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from lps_cli.errors import DataError
+from lps_cli.messages import log
+from lps_cli.options import PATH_OPTIONS, DataOptions, pick
+from lps_cli.readers.sources import input_files
+from lps_cli.readers.text import is_stream, require_file, stream_content
+from lps_cli.store.atomic import make_folder, write_bytes
+
+Fingerprints = dict[str, dict[str, Any]]  # by absolute path
+
+
+def anchored(options: Mapping[str, Any], work: Path) -> dict[str, Any]:
+    """Options whose files can be found from anywhere, later. What a pipe gave is kept in `work`."""
+    result = dict(options)
+    for name in set(PATH_OPTIONS).intersection(options):
+        if is_stream(options[name]):
+            content = stream_content(options[name])
+            result[name] = work / f"piped-{hashlib.sha256(content).hexdigest()[:16]}"
+            make_folder(work)
+            write_bytes(result[name], content)
+        result[name] = os.path.abspath(result[name])
+    return result
+
+
+def fingerprints(options: Mapping[str, Any]) -> Fingerprints:
+    files = input_files(pick(DataOptions, options))
+    files += [options["tune_set"]] if "tune_set" in options else []
+    return {path: _fingerprint(require_file(path)) for path in files}
+
+
+def _fingerprint(path: Path) -> dict[str, Any]:
+    with path.open("rb") as file:
+        status, digest = os.fstat(file.fileno()), hashlib.file_digest(file, "sha256")
+    return {"bytes": status.st_size, "stamp": _stamp(status), "sha256": digest.hexdigest()}
+
+
+def _stamp(status: os.stat_result) -> list[int]:
+    """A program can set a file's modification time back, but not its change time."""
+    return [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
+
+
+def verify(recorded: Fingerprints, step: str, needed: bool) -> None:
+    """Refuse files that have changed. One that is gone matters only if it is to be read."""
+    for path, known in recorded.items():
+        file = Path(path)
+        if not file.is_file():
+            if needed:
+                raise DataError(
+                    f"{path} is gone, and this step must read it again. Put it back, or rerun the "
+                    f"analysis from `lps {step}` with its new place."
+                )
+            log.warning(f"{path} is gone. Going on with what `lps {step}` read from it.")
+        elif (
+            _stamp(file.stat()) != known["stamp"]
+            and _fingerprint(file)["sha256"] != known["sha256"]
+        ):
+            raise DataError(
+                f"{path} has changed since `lps {step}` read it, so the results here are stale. "
+                f"Rerun the analysis from `lps {step}`."
+            )
+
+
+def digests(recorded: Iterable[Fingerprints]) -> list[str]:
+    """In the order of the options that name the files, so that swapping two shows."""
+    return list(dict.fromkeys(each["sha256"] for files in recorded for each in files.values()))
+
+
+def relocated(path: str, old_folder: str, folder: Path) -> str:
+    """Where a file is if it has moved along with the analysis folder, as to another machine."""
+    moved = Path(os.path.normpath(folder.absolute() / os.path.relpath(path, old_folder)))
+    is_there = moved.exists() or any(
+        moved.with_name(moved.name + s).exists() for s in (".bed", ".pgen")
+    )
+    return str(moved) if is_there else path
