@@ -1,0 +1,39 @@
+PYTHON ?= $(shell command -v python3.11 || command -v python3)
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint validate bench example clean
+
+demo: $(VENV)/.installed
+	$(BIN)/lps run --config configs/example.toml
+
+test: $(VENV)/.developing
+	$(BIN)/python -m pytest -q -n auto --dist worksteal $(ARGS)
+
+lint: $(VENV)/.developing
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+validate: $(VENV)/.developing
+	$(BIN)/python -m tests.validation $(ARGS)
+
+bench: $(VENV)/.developing
+	$(BIN)/python -m tests.benchmarks $(ARGS)
+
+example: $(VENV)/.installed
+	for format in csv parquet plink; do $(BIN)/lps simulate example --format $$format --out example_data; done
+
+clean:
+	rm -rf $(VENV) results
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --only-binary :all: --editable .
+	@touch $@
+
+$(VENV)/.developing: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --only-binary :all: --editable '.[dev]'
+	@touch $@ $(VENV)/.installed

@@ -1,0 +1,3 @@
+from lps_cli.cli.process import main
+
+main()

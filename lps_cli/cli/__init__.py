@@ -1,0 +1,1 @@
+"""Commands and their options. Heavy imports wait until a command runs."""

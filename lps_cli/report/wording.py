@@ -1,0 +1,39 @@
+"""Numbers and names as a reader wants them, for the terminal and the page alike."""
+
+import math
+
+from lps_cli.report.results import Row
+
+NULL_NAMES = {"outcome": "no association", "model": "this model as the truth"}
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    if value is None or math.isnan(value):
+        return "NA"
+    if 10**digits <= abs(value) < 1e6:
+        return f"{value:,.0f}"
+    text = f"{value:#.{digits}g}" if value else "0"
+    return text.rstrip(".").replace("e-0", "e-").replace("e+0", "e+")
+
+
+def p_value(value: float | None) -> str:
+    return "<1e-300" if value == 0 else number(value, 2)
+
+
+def count(value: float | None) -> str:
+    return "NA" if value is None else f"{value:,.0f}"
+
+
+def share(value: float | None) -> str:
+    if value is None:
+        return "NA"
+    return f"{value:.1%}" if 0 < value < 0.1 or 0.995 <= value < 1 else f"{value:.0%}"
+
+
+def interval(row: Row) -> str:
+    return f"{number(row['ci_low'])}–{number(row['ci_high'])}"
+
+
+def label(row: Row) -> str:
+    """A pattern's name, with the outcomes that it bears on if there are several."""
+    return f"{row['pattern']} [{row['outcomes']}]" if "outcomes" in row else str(row["pattern"])

@@ -1,0 +1,53 @@
+"""Random variables that several scenarios share."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.random import Generator
+
+from lps_cli import bits
+from lps_cli.bits import Array
+
+
+def bernoulli(generator: Generator, logit: Array) -> Array:
+    return (generator.random(len(logit)) < 1 / (1 + np.exp(-logit))).astype(np.int8)
+
+
+def coins(generator: Generator, count: int, samples: int, frequency: float) -> Array:
+    return generator.random((count, samples), np.float32) < frequency
+
+
+def equicorrelated(generator: Generator, count: int, samples: int, correlation: float) -> Array:
+    """Standard normals [variable, sample], any two of which have this correlation."""
+    shared, own = generator.standard_normal(samples), generator.standard_normal((count, samples))
+    return np.sqrt(correlation) * shared + np.sqrt(1 - correlation) * own
+
+
+def neighbours(generator: Generator, count: int, samples: int) -> Array:
+    """0/1 variables from normals with correlation ⅔ next door, ⅓ one further, and then none."""
+    noise = generator.standard_normal((count + 2, samples), np.float32)
+    return noise[:-2] + noise[1:-1] + noise[2:] > 0
+
+
+def linked_snps(generator: Generator, frequencies: Array, samples: int, linkage: float) -> Array:
+    """Genotypes in Hardy–Weinberg equilibrium, in blocks of ten SNPs.
+
+    Within a block, a haplotype keeps its uniform draw from one SNP to the next with probability
+    `linkage`, which correlates the alleles and leaves their frequencies as they are.
+    """
+    genotypes, uniform = np.empty((len(frequencies), samples), np.int8), np.empty((2, samples))
+    for block in bits.blocks(len(frequencies), samples):
+        draws = generator.random((block.stop - block.start, 2, 2, samples), np.float32)
+        for snp, (fresh, keep) in enumerate(draws, block.start):
+            uniform = np.where(keep < linkage, uniform, fresh) if snp % 10 else fresh
+            genotypes[snp] = (uniform < frequencies[snp]).sum(axis=0)
+    return genotypes
+
+
+def logit_of(
+    intercept: float, terms: Mapping[tuple[str, ...], float], values: Mapping[str, Array]
+) -> Array:
+    logit = np.full(len(next(iter(values.values()))), intercept)
+    for names, coefficient in terms.items():
+        logit += coefficient * np.prod([values[name] for name in names], axis=0)
+    return logit

@@ -1,0 +1,104 @@
+"""A simulated study as files, in such a way that every format gives the same analysis."""
+
+import json
+import shlex
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lps_cli import bits
+from lps_cli.bits import Array
+from lps_cli.options import flag
+from lps_cli.simulation.study import Simulated
+from lps_cli.store.atomic import make_folder, replacing, write_bytes
+from lps_cli.store.tables import write_tsv
+
+_GENOTYPES = np.array(["AA", "AG", "GG"], object)
+_BED_CODES = np.array([3, 2, 0], np.uint8)  # for 0, 1 and 2 copies of A1
+
+
+def write_study(study: Simulated, folder: Path, form: str) -> str:
+    """Write the data and truth.json, and give the command that analyses them."""
+    make_folder(folder)
+    data = _write_plink(study, folder) if form == "plink" else _write_table(study, folder, form)
+    patterns = [
+        {"name": each.name, "variables": each.variables, "coefficient": each.coefficient}
+        | {"columns": [name.split("=")[0].removesuffix("_G") for name in each.variables]}
+        | ({"outcomes": each.outcomes} if each.outcomes else {})
+        for each in study.planted
+    ]
+    truth = study.settings | {"outcomes": list(study.outcomes), "intercept": study.intercept}
+    truth |= {"patterns": patterns, "options": study.options}
+    write_bytes(folder / "truth.json", (json.dumps(truth, indent=1) + "\n").encode())
+    words = ["lps", "run", *data]
+    for name, value in study.options.items():
+        text = ",".join(value) if isinstance(value, tuple) else str(value)
+        words += [flag(name)] if value is True else [flag(name), text]
+    return shlex.join([*words, "--out", "results"])
+
+
+def _ids(study: Simulated) -> list[str]:
+    return [f"id{row + 1}" for row in range(study.size)]
+
+
+def table_columns(study: Simulated) -> dict[str, Any]:
+    """The study as Arrow arrays, with SNPs as pairs of alleles."""
+    import pyarrow as pa
+
+    columns = {"IID": pa.array(_ids(study))} | {k: pa.array(v) for k, v in study.outcomes.items()}
+    labels = pa.array(_GENOTYPES.tolist())
+    for name, calls in zip(study.snp_names, () if study.snps is None else study.snps, strict=True):
+        columns[name] = pa.DictionaryArray.from_arrays(pa.array(calls), labels)
+    return columns | {name: pa.array(values) for name, values in study.factors.items()}
+
+
+def _write_table(study: Simulated, folder: Path, form: str) -> list[str]:
+    import pyarrow as pa
+    from pyarrow import csv, parquet
+
+    path, table = folder / f"study.{form}", pa.table(table_columns(study))
+    with replacing(path) as file:
+        if form == "parquet":
+            parquet.write_table(table, file)
+        else:
+            file.write((",".join(table.column_names) + "\n").encode())
+            csv.write_csv(table, file, csv.WriteOptions(include_header=False, quoting_style="none"))
+    return ["--table", str(path)]
+
+
+def _write_plink(study: Simulated, folder: Path) -> list[str]:
+    """A study without SNPs has its 0/1 variables as SNPs with no or one copy of G."""
+    ids, prefix = _ids(study), folder / "study"
+    names, calls, factors = study.snp_names, study.snps, study.factors
+    if calls is None:
+        names, calls, factors = list(factors), np.array(list(factors.values())), {}
+    with replacing(prefix.with_suffix(".bed")) as file:
+        file.write(b"\x6c\x1b\x01")
+        file.writelines(_bed_bytes(calls[block]) for block in bits.blocks(len(calls), study.size))
+    each = max(10 * -(-len(names) // 220), 10)  # whole blocks of linkage, on up to 22 chromosomes
+    bim = (
+        f"{at // each + 1}\t{n}\t0\t{(at % each + 1) * 5000}\tG\tA\n" for at, n in enumerate(names)
+    )
+    write_bytes(prefix.with_suffix(".bim"), "".join(bim).encode())
+    status = next(iter(study.outcomes.values())) + 1
+    fam = (f"{iid} {iid} 0 0 0 {code}\n" for iid, code in zip(ids, status.tolist(), strict=True))
+    write_bytes(prefix.with_suffix(".fam"), "".join(fam).encode())
+    words = ["--bfile", str(prefix)]
+    for option, columns in (
+        ("factors", factors),
+        ("pheno", study.outcomes if study.outcomes.keys() != {"y"} else {}),
+    ):
+        if columns:
+            table = [("FID", ids), ("IID", ids), *((k, v.tolist()) for k, v in columns.items())]
+            write_tsv(folder / f"{option}.tsv", table)
+            words += [f"--{option}", str(folder / f"{option}.tsv")]
+    return words
+
+
+def _bed_bytes(calls: Array) -> bytes:
+    codes = np.zeros((len(calls), -(-calls.shape[1] // 4) * 4), np.uint8)
+    codes[:, : calls.shape[1]] = _BED_CODES[calls]
+    return (
+        codes[:, 0::4] | codes[:, 1::4] << 2 | codes[:, 2::4] << 4 | codes[:, 3::4] << 6
+    ).tobytes()
