@@ -1,6 +1,7 @@
 """The log and the progress display, both silent inside repeated analyses."""
 
 import logging
+import re
 import sys
 import threading
 import time
@@ -14,6 +15,7 @@ log = logging.getLogger("lps")
 _muted: ContextVar[bool] = ContextVar("muted", default=False)
 log.addFilter(lambda record: not _muted.get() or getattr(record, "always", False))
 
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _SECONDS_BEFORE_BAR = 1.0
 _SECONDS_BETWEEN_LINES = 15.0
 
@@ -26,6 +28,11 @@ def muted() -> Iterator[None]:
         yield
     finally:
         _muted.reset(token)
+
+
+def printable(text: str) -> str:
+    """Names come from users' files, and must not steer a terminal or break an SVG file."""
+    return _CONTROL.sub("\N{REPLACEMENT CHARACTER}", text)
 
 
 def duration(seconds: float) -> str:

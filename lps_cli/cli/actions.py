@@ -8,9 +8,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from lps_cli.cli.console import printable
 from lps_cli.errors import UsageError
-from lps_cli.messages import log
+from lps_cli.messages import log, printable
 from lps_cli.options import SOURCES, DataOptions, pick
 from lps_cli.pipeline.settings import check_options
 from lps_cli.report import summary

@@ -1,18 +1,10 @@
 """Messages on standard error."""
 
 import logging
-import re
 import sys
 from contextlib import suppress
 
-from lps_cli.messages import Progress, log
-
-_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
-
-
-def printable(text: str) -> str:
-    """Names come from users' files, and must not be able to steer the terminal."""
-    return _CONTROL.sub("\N{REPLACEMENT CHARACTER}", text)
+from lps_cli.messages import Progress, log, printable
 
 
 class _Console(logging.Handler):

@@ -12,8 +12,8 @@ from typing import NoReturn
 import click
 
 from lps_cli.cli.commands import lps
-from lps_cli.cli.console import printable
 from lps_cli.errors import LpsError
+from lps_cli.messages import printable
 from lps_cli.store import atomic
 
 
