@@ -9,7 +9,7 @@ import click
 from click.core import ParameterSource
 
 from lps_cli.cli import options as o
-from lps_cli.cli.config import flattened, key_of, read_config
+from lps_cli.cli.config import flattened, options_by_key, read_config
 from lps_cli.cli.console import start_logging
 from lps_cli.errors import UsageError
 from lps_cli.options import overridden, require_one_of_each
@@ -86,13 +86,8 @@ class _Command(click.Command):
         }
         if "config" not in flags:
             return flags
-        known = {
-            key_of(each)
-            for c in lps.commands.values()
-            for each in c.params
-            if each.opts[0][0] == "-"
-        }
-        configured = read_config(flags["config"], ctx, known)
+        known = {key for command in lps.commands.values() for key in options_by_key(command)}
+        configured = read_config(flags["config"], self, known)
         if self.name in ("predict", "simulate"):  # a config's `out` is the analysis's folder
             configured.pop("out", None)
         return overridden(configured, flags)

@@ -1,7 +1,7 @@
-"""Options from a TOML file. One file can serve every command of an analysis."""
+"""Options that come as values, from a TOML file or from Python, checked just as flags are."""
 
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,35 +10,20 @@ import click
 from lps_cli.errors import UsageError, suggestion
 
 
-def key_of(parameter: click.Parameter) -> str:
-    return parameter.opts[-1].removeprefix("--")
+def options_by_key(command: click.Command) -> dict[str, click.Option]:
+    options = (each for each in command.params if isinstance(each, click.Option))
+    return {each.opts[-1].removeprefix("--"): each for each in options if each.name != "config"}
 
 
-def read_config(path: str, context: click.Context, known: set[str]) -> dict[str, Any]:
-    """The options of the context's command, checked as flags are. Other commands' are skipped."""
-    own = {key_of(each): each for each in context.command.params if isinstance(each, click.Option)}
-    options = {}
-    for written, value in _entries(_parse(path)):
-        key = "max-order" if written == "q" else written.replace("_", "-")
-        if key not in known or key == "config":
-            raise UsageError(
-                f"{path}: '{written}' is not an option.{suggestion(key, known - {'config'})}"
-            )
-        if key in own:
-            try:
-                options[own[key].name or key] = _converted(own[key], value, context)
-            except click.BadParameter as error:
-                raise UsageError(f"{path}: {written}: {error.message}") from None
-    return {name: value for name, value in options.items() if value is not False and value != ()}
-
-
-def _parse(path: str) -> dict[str, Any]:
+def read_config(path: str, command: click.Command, others: Collection[str]) -> dict[str, Any]:
+    """One file can serve a whole analysis, so the keys of `others` are skipped."""
     try:
-        return tomllib.loads(Path(path).read_text("utf-8-sig"))
+        table = tomllib.loads(Path(path).read_text("utf-8-sig"))
     except OSError as error:
         raise UsageError(f"--config {path}: {error.strerror}. Check the path.") from None
     except ValueError as error:
         raise UsageError(f"{path} is not valid TOML: {error}. Text needs quotes.") from None
+    return checked_options(dict(_entries(table)), options_by_key(command), path, others)
 
 
 def _entries(table: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
@@ -47,18 +32,40 @@ def _entries(table: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
         yield from _entries(value) if isinstance(value, dict) else [(key, value)]
 
 
-def _converted(option: click.Option, value: Any, context: click.Context) -> Any:
-    if option.is_flag != isinstance(value, bool):
-        wanted = "true or false" if option.is_flag else "a number or text in quotes"
-        raise click.BadParameter(f"give {wanted}.")
-    if isinstance(value, list) and not option.multiple:
+def checked_options(
+    values: Mapping[str, Any],
+    known: Mapping[str, click.Option],
+    where: str,
+    others: Collection[str] = (),
+) -> dict[str, Any]:
+    options = {}
+    for written, value in values.items():
+        key = "max-order" if written == "q" else written.rstrip("_").replace("_", "-")
+        if key in known and value is not None:
+            try:
+                options[str(known[key].name)] = _converted(known[key], value)
+            except click.BadParameter as error:
+                raise UsageError(f"{where}: {written}: {error.message}") from None
+        elif key not in known and key not in others:
+            hint = suggestion(key, [*known, *others]).replace("-", "_" if "_" in written else "-")
+            raise UsageError(f"{where}: '{written}' is not an option.{hint}")
+    return {name: value for name, value in options.items() if value is not False and value != ()}
+
+
+def _converted(option: click.Option, value: Any) -> Any:
+    if option.is_flag != isinstance(value, bool) and option.name != "case":
+        raise click.BadParameter(
+            f"give {'true or false' if option.is_flag else 'a number or text'}."
+        )
+    several = isinstance(value, list | tuple)
+    if several and not option.multiple:
         raise click.BadParameter("give one value, not a list.")
     if option.is_flag:
         return value
-    values = [str(each) for each in (value if isinstance(value, list) else [value])]
-    return flattened(
-        option.type_cast_value(context, values if option.multiple else values[0]), option
+    values = tuple(
+        option.type.convert(str(each), None, None) for each in (value if several else [value])
     )
+    return flattened(values, option) if option.multiple else values[0]
 
 
 def flattened(value: Any, option: click.Parameter) -> Any:

@@ -1,19 +1,37 @@
 """What is refused or warned of in a user's own analysis. Permutations and folds just go on."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from lps_cli import bits
 from lps_cli.errors import DataError, first_few
 from lps_cli.messages import log
+from lps_cli.options import DataOptions, pick
+from lps_cli.pipeline.analysis import Analysis
 from lps_cli.pipeline.covariates import Covariates
-from lps_cli.pipeline.dataset import Dataset
+from lps_cli.pipeline.settings import Settings
 from lps_cli.readers.cells import Column
+from lps_cli.readers.load import load_study
 from lps_cli.readers.study import Study
+from lps_cli.readers.table import Table
+from lps_cli.workers import Workers
 
 _TOO_FEW_TO_TELL = 20  # samples, among which a factor could match the outcome by chance
 
 
-def check_factors(study: Study) -> None:
+def checked_analysis(
+    given: Mapping[str, Any], settings: Settings, workers: Workers, frame: Table | None = None
+) -> Analysis:
+    """The analysis of the study that the data options name."""
+    study = load_study(pick(DataOptions, given), settings.cut_columns, frame)
+    check_covariates(study)
+    _check_factors(study)
+    return Analysis(lambda: study, settings, workers)
+
+
+def _check_factors(study: Study) -> None:
     copies = [factor.name for factor in study.factors if _determines_outcome(factor, study)]
     if copies and study.size >= _TOO_FEW_TO_TELL:
         raise DataError(
@@ -87,9 +105,11 @@ def _check_separation(study: Study, covariates: Covariates) -> None:
             )
 
 
-def check_variables(dataset: Dataset) -> None:
-    matrix = dataset.variables.matrix
-    if len(matrix) == 0:
+def check_variables(analysis: Analysis) -> None:
+    dataset, matrix = analysis.dataset, analysis.dataset.variables.matrix
+    if analysis.kept is not None and not analysis.kept.columns.any():
+        log.warning("The screen kept no column, so the model is empty.")
+    elif len(matrix) == 0:
         raise DataError(
             "Every column is constant in the analysed samples, so there are no variables. Check "
             "the filters, the --cut rules and --min-frequency."

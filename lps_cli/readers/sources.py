@@ -60,7 +60,7 @@ class Sources:
         self.main: Sheet | None = None
         self._sheets: dict[Path, Sheet] = {}
         if frame is not None or options.table is not None:
-            self._open_table(frame or read_table(options.table or ""))
+            self._open_table(read_table(options.table or "") if frame is None else frame)
         else:
             self.genotype_file = _read_genotype_file(options)
             self.samples: Samples = self.genotype_file.samples

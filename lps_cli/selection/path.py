@@ -53,7 +53,13 @@ def descending(start: Array, ratio: float | Array = RATIO) -> Iterator[Array]:
     return (start * ratio**step for step in range(_MOST_STEPS))
 
 
-def sweep(lasso: Lasso, path: Path, penalties: Iterable[Array], max_patterns: int) -> None:
+def sweep(
+    lasso: Lasso,
+    path: Path,
+    penalties: Iterable[Array],
+    max_patterns: int,
+    clear_rise: float = CLEAR_RISE,
+) -> None:
     """Extend the path along a sequence of penalties, until its score has clearly turned.
 
     The steps past the minimum are the dearest, so a steep rise ends the sweep sooner.
@@ -72,10 +78,10 @@ def sweep(lasso: Lasso, path: Path, penalties: Iterable[Array], max_patterns: in
             path.points.append(point)
             since = 0 if rise < -1e-9 else since + 1
             lowest = min(lowest, point.scores[trend])
-            if since >= PATIENCE or (since >= 2 and rise > CLEAR_RISE):
+            if since >= PATIENCE or (since >= 2 and rise > clear_rise):
                 return
             clock.step(point, since)
-    if since < 3 and not rise > CLEAR_RISE:
+    if since < 3 and not rise > clear_rise:
         path.cut_short.update(range(len(path.points) - since - 1, len(path.points)))
 
 

@@ -111,10 +111,14 @@ def select_exactly(
     equal, keep = np.ones((1, 2)), 10 * target
     top = guess = max(lasso.entry_point(equal, keep), _NO_SIGNAL)
     while True:
-        guess = _bisect(lasso, guess, top, target, size)
-        lasso.solve_working_set(guess * equal)
-        kkt, grew = lasso.check(guess * equal, keep, near=0.5)
-        if kkt <= 1 + KKT_TOLERANCE or not grew:
+        guess, frontier = _bisect(lasso, guess, top, target, size)
+        # A size that seems out of reach may lack only candidates that have not been admitted.
+        for penalty in dict.fromkeys([frontier, guess]):
+            lasso.solve_working_set(penalty * equal)
+            kkt, grew = lasso.check(penalty * equal, keep, near=0.5)
+            if violated := grew and kkt > 1 + KKT_TOLERANCE:
+                break
+        if not violated:
             break
         keep = min(2 * keep, 20_000)
     fit = without_dependence(lasso.problem, lasso.current(guess * equal, kkt))[0]
@@ -130,8 +134,11 @@ def select_exactly(
 
 def _bisect(
     lasso: Lasso, guess: float, top: float, target: int, size: Callable[[Sequence[Term]], int]
-) -> float:
-    """A λ that gives the target size on the working set, or failing that the nearest size."""
+) -> tuple[float, float]:
+    """A λ that gives the target size on the working set, or failing that the nearest size.
+
+    The second λ is the one at which the search ended.
+    """
     sizes: dict[float, int] = {top: 0}
     low, high, penalty = 0.0, top, guess if guess < top else top / 2
     while penalty > 1e-5 * top and high - low > 1e-7 * high:
@@ -139,10 +146,10 @@ def _bisect(
         fit = without_dependence(lasso.problem, lasso.current(np.full((1, 2), penalty), 1.0))[0]
         sizes[penalty] = size(fit.terms)
         if sizes[penalty] == target:
-            return penalty
+            return penalty, penalty
         low, high = (penalty, high) if sizes[penalty] > target else (low, penalty)
         penalty = (low + high) / 2
     # Away from the tie itself, so that no coefficient is zero but for rounding.
     nearest = min(sizes.values(), key=lambda each: (abs(each - target), -each))
     equally_near = [each for each, count in sizes.items() if count == nearest]
-    return max(equally_near) if nearest < target else min(equally_near)
+    return max(equally_near) if nearest < target else min(equally_near), high

@@ -47,7 +47,7 @@ def linked_snps(generator: Generator, frequencies: Array, samples: int, linkage:
 def logit_of(
     intercept: float, terms: Mapping[tuple[str, ...], float], values: Mapping[str, Array]
 ) -> Array:
-    logit = np.full(len(next(iter(values.values()))), intercept)
+    logit = np.full(len(next(iter(values.values()))), float(intercept))
     for names, coefficient in terms.items():
         logit += coefficient * np.prod([values[name] for name in names], axis=0)
     return logit

@@ -132,5 +132,5 @@ def _path_of_table(folder: Folder, given: Options, workers: Workers) -> None:
     check_covariates(study)
     settings = Settings.of({"coding": "additive", "max_order": 1, "standardize": standardize})
     analysis = Analysis(lambda: study, settings, workers)
-    check_variables(analysis.dataset)
+    check_variables(analysis)
     steps.path(folder, analysis, starting.new_record(folder, "path", given), {})

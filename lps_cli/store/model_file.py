@@ -2,19 +2,41 @@
 
 import json
 import math
+from collections.abc import Mapping
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from lps_cli.coding.variable import Variable
 from lps_cli.errors import DataError
+from lps_cli.pipeline.analysis import Analysis
 from lps_cli.pipeline.model import Effect, PatternModel, component_outcomes
 from lps_cli.pipeline.predict import variables_of
 from lps_cli.readers.outcome import OutcomeCoding
 from lps_cli.readers.text import read_text
 from lps_cli.store.atomic import write_bytes
+from lps_cli.store.manifest import Record
+from lps_cli.version import VERSION
 
 FORMAT = 1
 _SEVERAL = "multivariate-bernoulli"
+
+
+def with_provenance(
+    model: PatternModel, analysis: Analysis, records: Mapping[str, Record]
+) -> PatternModel:
+    """A model file may be published, so it names its inputs without their folders."""
+    files = {path: known for each in records.values() for path, known in each.inputs.items()}
+    settings = asdict(analysis.settings)
+    if settings["fit"]["tune_set"]:
+        settings["fit"]["tune_set"] = Path(settings["fit"]["tune_set"]).name
+    provenance = {
+        "version": VERSION,
+        "samples": analysis.search.problem.base.samples,
+        "settings": settings,
+        "inputs": [{"file": Path(name).name, "sha256": v["sha256"]} for name, v in files.items()],
+    }
+    return replace(model, provenance=provenance)
 
 
 def write_model(path: Path, model: PatternModel) -> None:

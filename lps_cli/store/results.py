@@ -12,7 +12,7 @@ from lps_cli.pipeline.dataset import Dataset
 from lps_cli.pipeline.model import component_outcomes
 from lps_cli.readers.samples import Samples
 from lps_cli.store.atomic import write_bytes
-from lps_cli.store.tables import by_column, write_tsv
+from lps_cli.store.tables import Columns, by_column, write_tsv
 
 MODEL_COLUMNS = (
     *("pattern", "order", "coefficient", "se", "odds_ratio", "ci_low", "ci_high", "p_marginal"),
@@ -108,10 +108,9 @@ def write_backward(stage: Path, analysis: Analysis) -> None:
     write_tsv(stage / "backward.tsv", by_column(rows))
 
 
-def write_estimates(stage: Path, analysis: Analysis, certainty: list[dict[str, Any]]) -> None:
-    """model.tsv. `certainty` has what scramble adds to each row, or nothing."""
+def model_columns(analysis: Analysis, certainty: list[dict[str, Any]]) -> Columns:
+    """Those of model.tsv. `certainty` has what scramble adds to each row, or nothing."""
     rows = analysis.estimates.rows()
     for row, more in zip(rows, certainty, strict=False):
         row.update(more)
-    names = MODEL_COLUMNS + ("outcomes",) * (analysis.settings.outcomes > 1)
-    write_tsv(stage / "model.tsv", by_column(rows, names))
+    return by_column(rows, MODEL_COLUMNS + ("outcomes",) * (analysis.settings.outcomes > 1))

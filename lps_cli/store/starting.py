@@ -19,23 +19,15 @@ from lps_cli.options import (
     pick,
 )
 from lps_cli.pipeline.analysis import Analysis
-from lps_cli.pipeline.checks import check_covariates, check_factors
+from lps_cli.pipeline.checks import checked_analysis
 from lps_cli.pipeline.settings import Settings
 from lps_cli.pipeline.size import Budget
-from lps_cli.readers.load import load_study
 from lps_cli.store import inputs, steps
 from lps_cli.store.export import export_matrix
 from lps_cli.store.folder import Folder
 from lps_cli.store.manifest import Record
 from lps_cli.store.session import Options, kept_by_screen, verify_inputs
 from lps_cli.workers import Workers
-
-
-def _analysis_of(given: Mapping[str, Any], settings: Settings, workers: Workers) -> Analysis:
-    study = load_study(pick(DataOptions, given), settings.cut_columns)
-    check_covariates(study)
-    check_factors(study)
-    return Analysis(lambda: study, settings, workers)
 
 
 def new_record(folder: Folder, step: str, given: Mapping[str, Any]) -> Record:
@@ -51,7 +43,7 @@ def screen(folder: Folder, given: Options, workers: Workers) -> None:
     given = _with_earlier_data(folder, given)
     if pick(ScreenOptions, given) == ScreenOptions():
         given = given | {"screen_p": DEFAULT_SCREEN_P}
-    analysis = _analysis_of(given, Settings.of(given), workers)
+    analysis = checked_analysis(given, Settings.of(given), workers)
     record = new_record(folder, "screen", given)
     with folder.staging() as stage:
         done = {"screen": steps.stage_screen(folder, stage, analysis, record)}
@@ -62,14 +54,14 @@ def expand(folder: Folder, given: Options, workers: Workers) -> Analysis:
     screened = _screen_of_these_data(folder, given)
     if screened is None:
         given = _with_earlier_data(folder, given)
-        analysis = _analysis_of(given, Settings.of(given), workers)
+        analysis = checked_analysis(given, Settings.of(given), workers)
         record = new_record(folder, "expand", given)
     else:
         verify_inputs({"screen": screened}, needed=True)
         new = {name: value for name, value in given.items() if name not in names_of(DataOptions)}
         options = steps.own_options("expand", overridden(screened.options, new))
         with muted():
-            analysis = _analysis_of(options, Settings.of(options, screened.options), workers)
+            analysis = checked_analysis(options, Settings.of(options, screened.options), workers)
         analysis.resume(kept=kept_by_screen(folder, analysis.study))
         record = Record(options, screened.inputs, {"blind_to": screened.facts.get("blind_to", [])})
     with folder.staging() as stage:
@@ -84,7 +76,7 @@ def begin(
 ) -> Analysis:
     """Screen and expand for a fit. Nothing is replaced unless that fit is feasible."""
     settings = Settings.of(given, screened_with)
-    analysis, done = _analysis_of(given, settings, workers), {}
+    analysis, done = checked_analysis(given, settings, workers), {}
     budget.check_uncoded(analysis.study, settings)
     record = replace(
         new_record(folder, "expand", given), facts={"blind_to": tuning_set(folder, given)}

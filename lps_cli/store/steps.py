@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,18 +13,16 @@ from lps_cli.messages import log
 from lps_cli.options import STEP_OPTIONS, ScrambleOptions, pick
 from lps_cli.pipeline.analysis import Analysis
 from lps_cli.pipeline.checks import check_variables
-from lps_cli.pipeline.model import PatternModel
 from lps_cli.pipeline.size import count_text
 from lps_cli.pipeline.units import Shard, require_shards
-from lps_cli.store import inputs, results
+from lps_cli.store import results
 from lps_cli.store.atomic import write_bytes
 from lps_cli.store.dataset_file import write_dataset
 from lps_cli.store.folder import Folder
 from lps_cli.store.manifest import Record
-from lps_cli.store.model_file import write_model
+from lps_cli.store.model_file import with_provenance, write_model
 from lps_cli.store.session import Options, ledger_for, records_before, remembered_seed
 from lps_cli.store.tables import by_column, write_tsv
-from lps_cli.version import VERSION
 
 _LARGE_SEARCH = 10_000  # candidates
 
@@ -53,10 +51,7 @@ def _sizes(outcomes: Any) -> dict[str, Any]:
 
 def stage_expand(folder: Folder, stage: Path, analysis: Analysis, record: Record) -> Record:
     dataset = analysis.dataset
-    if analysis.kept is None or analysis.kept.columns.any():
-        check_variables(dataset)
-    else:
-        log.warning("The screen kept no column, so the model will be empty.")
+    check_variables(analysis)
     by_order = dataset.candidates(analysis.settings.search.max_order)
     results.write_variables(stage, dataset)
     write_dataset(stage / "work/variables.npz", dataset)
@@ -105,7 +100,7 @@ def backward(folder: Folder, analysis: Analysis, record: Record) -> None:
         )
     with folder.staging() as stage:
         results.write_backward(stage, analysis)
-        results.write_estimates(stage, analysis, [])
+        write_tsv(stage / "model.tsv", results.model_columns(analysis, []))
         write_model(stage / "model.json", with_provenance(analysis.model, analysis, records))
         facts = {"terms": final.terms, "neg_loglik": final.neg_loglik, "score": final.score}
         folder.commit(stage, {"backward": _finished(folder, record, **facts)}, "backward")
@@ -135,7 +130,7 @@ def scramble(
     with folder.staging() as stage:
         write_tsv(stage / "scramble.tsv", by_column(tally.runs()))
         write_tsv(stage / "false_patterns.tsv", by_column(tally.rates()))
-        results.write_estimates(stage, analysis, tally.certainty())
+        write_tsv(stage / "model.tsv", results.model_columns(analysis, tally.certainty()))
         folder.commit(stage, {"scramble": _finished(folder, Record(own))}, "scramble")
 
 
@@ -175,20 +170,3 @@ def path(folder: Folder, analysis: Analysis, record: Record, before: Mapping[str
             folder, record, **_sizes(analysis.dataset.outcomes), of_analysis=bool(before)
         )
         folder.commit(stage, {"path": done}, "path")
-
-
-def with_provenance(
-    model: PatternModel, analysis: Analysis, records: Mapping[str, Record]
-) -> PatternModel:
-    """A model file may be published, so it names its inputs without their folders."""
-    files: inputs.Fingerprints = {k: v for each in records.values() for k, v in each.inputs.items()}
-    settings = asdict(analysis.settings)
-    if settings["fit"]["tune_set"]:
-        settings["fit"]["tune_set"] = Path(settings["fit"]["tune_set"]).name
-    provenance = {
-        "version": VERSION,
-        "samples": analysis.search.problem.base.samples,
-        "settings": settings,
-        "inputs": [{"file": Path(name).name, "sha256": v["sha256"]} for name, v in files.items()],
-    }
-    return replace(model, provenance=provenance)

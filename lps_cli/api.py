@@ -1,0 +1,125 @@
+"""The Python interface: a DataFrame in, a model out. It runs the same pipeline as `lps run`."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from threadpoolctl import threadpool_limits
+
+from lps_cli.cli.commands import lps
+from lps_cli.cli.config import checked_options, options_by_key
+from lps_cli.errors import UsageError
+from lps_cli.options import DEFAULT_MAX_HOURS, SOURCES, DataOptions, ScrambleOptions, pick
+from lps_cli.pipeline.checks import check_variables, checked_analysis
+from lps_cli.pipeline.false_patterns import Tally
+from lps_cli.pipeline.model import PatternModel
+from lps_cli.pipeline.predict import predict
+from lps_cli.pipeline.scramble import permute
+from lps_cli.pipeline.settings import Settings
+from lps_cli.pipeline.size import Budget
+from lps_cli.pipeline.units import Ledger
+from lps_cli.readers.cohort import FileCohort
+from lps_cli.readers.samples import is_id_name
+from lps_cli.readers.table import Table
+from lps_cli.readers.table_formats import from_arrow
+from lps_cli.store.model_file import read_model, with_provenance, write_model
+from lps_cli.store.results import model_columns
+from lps_cli.threads import default_threads
+from lps_cli.workers import Workers
+
+_NOT_IN_PYTHON = {*SOURCES, "out", "export", "no-report", "scheduler", "config", "quiet", "verbose"}
+_FOR_PREDICT = ("factors", "covar", "id-column", "na", "round-dosages")
+
+
+class Model:
+    """A fitted model.
+
+    `patterns` has a row for each pattern. After `fit` its columns are those of model.tsv; after
+    `load`, only `pattern`, `order` and `coefficient`. `false_patterns` is the table of
+    false_patterns.tsv if `fit` ran permutations, and otherwise None.
+    """
+
+    def __init__(
+        self,
+        model: PatternModel,
+        patterns: pd.DataFrame,
+        false_patterns: pd.DataFrame | None = None,
+    ) -> None:
+        self._model, self.patterns, self.false_patterns = model, patterns, false_patterns
+
+    def predict(self, data: pd.DataFrame, **options: Any) -> pd.DataFrame:
+        """The columns of `lps predict`, with the index of `data`."""
+        known = options_by_key(lps.commands["predict"])
+        given = checked_options(options, {key: known[key] for key in _FOR_PREDICT}, "predict")
+        cohort = FileCohort(pick(DataOptions, given), _table(data, given))
+        return pd.DataFrame(predict(self._model, cohort), index=data.index)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a model file, which `load` and `lps predict` read."""
+        write_model(Path(path), self._model)
+
+    def __repr__(self) -> str:
+        return f"Model({[effect.name for effect in self._model.patterns]})"
+
+
+def fit(data: pd.DataFrame, **options: Any) -> Model:
+    """Analyse a table of samples. Options are those of `lps run`, with _ for -, and `lambda_`.
+
+    No permutations are run unless `permutations` is given.
+    """
+    known = {
+        k: v for k, v in options_by_key(lps.commands["run"]).items() if k not in _NOT_IN_PYTHON
+    }
+    given = {"permutations": 0} | checked_options(options, known, "fit")
+    settings, scramble = Settings.of(given), pick(ScrambleOptions, given)
+    with Workers(given.get("threads") or default_threads()) as workers, threadpool_limits(1):
+        analysis = checked_analysis(given, settings, workers, _table(data, given))
+        check_variables(analysis)
+        budget = Budget(workers.cores, given.get("max_hours", DEFAULT_MAX_HOURS))
+        budget.check(analysis.dataset, settings)
+        analysis.estimates.warn_of_separation()
+        tally = Tally(
+            analysis, permute(analysis, scramble, Ledger()) if scramble.permutations else []
+        )
+        patterns = pd.DataFrame(dict(model_columns(analysis, tally.certainty())))
+    rates = pd.DataFrame(tally.rates()) if scramble.permutations else None
+    patterns = patterns.astype({"p_adjusted": float, "refound": float})
+    return Model(with_provenance(analysis.model, analysis, {}), patterns, rates)
+
+
+def load(path: str | os.PathLike[str]) -> Model:
+    """Read a model file that `Model.save` or any command has written."""
+    model = read_model(Path(path))
+    coefficients = np.array([effect.coefficient for effect in model.patterns])
+    patterns = {
+        "pattern": [effect.name for effect in model.patterns],
+        "order": [len(effect.variables) for effect in model.patterns],
+        "coefficient": coefficients,
+    }
+    if len(model.outcomes) > 1:
+        patterns["outcomes"] = [",".join(model.outcome_names(e.component)) for e in model.patterns]
+    return Model(model, pd.DataFrame(patterns))
+
+
+def _table(data: pd.DataFrame, given: dict[str, Any]) -> Table:
+    """Without a column of IDs, the index gives them."""
+    if not isinstance(data, pd.DataFrame):
+        raise UsageError(f"The data must be a pandas DataFrame, not a {type(data).__name__}.")
+    names, arrays = [str(name) for name in data.columns], [_array(c) for _, c in data.items()]
+    if not any(is_id_name(name) or name == given.get("id_column") for name in names):
+        ids = data.index if data.index.is_unique else range(len(data))
+        names, arrays = (
+            ["IID", *names],
+            [pa.array([str(each) for each in ids], pa.string()), *arrays],
+        )
+    return from_arrow(pa.Table.from_arrays(arrays, names), "the DataFrame")
+
+
+def _array(column: pd.Series) -> Any:
+    try:
+        return pa.Array.from_pandas(column)
+    except (pa.ArrowInvalid, pa.ArrowTypeError):  # numbers and text in one column
+        return pa.array([None if pd.isna(cell) else str(cell) for cell in column], pa.string())
