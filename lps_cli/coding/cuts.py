@@ -2,6 +2,7 @@
 
 import math
 import re
+from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +49,7 @@ def parse_cut(rule: str) -> Cut:
 def median_test(values: Array) -> Test:
     """At or above the median, or above it where most values are the smallest."""
     median = float(np.median(values))
-    return (">", median) if median == values.min() else (">=", _rounded(median, values))
+    return _rounded(">" if median == values.min() else ">=", median, values)
 
 
 def barcode_test(values: Array, deviations: float) -> Test:
@@ -60,7 +61,7 @@ def barcode_test(values: Array, deviations: float) -> Test:
     mode = _lowest_mode(values)
     below = values[values <= mode]
     spread = math.sqrt(float(np.mean((below - mode) ** 2))) if len(below) else 0.0
-    return ">", _rounded(mode + deviations * spread, values)
+    return _rounded(">", mode + deviations * spread, values)
 
 
 def _lowest_mode(values: Array) -> float:
@@ -94,10 +95,13 @@ def _first_peak(density: Array) -> tuple[int, int]:
     )
 
 
-def _rounded(threshold: float, values: Array) -> float:
-    """A short number that cuts the values in the same place, so that a name is exact."""
+def _rounded(operation: str, threshold: float, values: Array) -> Test:
+    """The test with a short number that cuts the values in the same place, so a name is exact."""
+    compare = np.greater if operation == ">" else np.greater_equal
     for digits in range(4, 17):
-        short = float(f"{threshold:.{digits}g}")
-        if np.array_equal(np.sign(values - short), np.sign(values - threshold)):
-            return short
-    return threshold
+        nearest = Decimal(f"{threshold:.{digits}g}")
+        unit = Decimal(1).scaleb(nearest.adjusted() - digits + 1)
+        for short in map(float, (nearest, nearest - unit, nearest + unit)):
+            if np.array_equal(compare(values, short), compare(values, threshold)):
+                return operation, short
+    return operation, threshold

@@ -97,7 +97,7 @@ def _check_separation(study: Study, covariates: Covariates) -> None:
                 for place, label in enumerate(column.levels or ())
                 if column.name in names and len(set(outcome[column.values == place])) == 1
             ]
-            detail = f": {first_few(pure)} has only cases or only controls" if pure else ""
+            detail = f": there are only cases or only controls at {first_few(pure)}" if pure else ""
             raise DataError(
                 f"The covariate {first_few(repr(name) for name in names)} separates cases from "
                 f"controls{detail}, so its coefficient is infinite. Leave it out, merge its "

@@ -16,6 +16,7 @@ from lps_cli.solvers.lasso import Lasso, LassoFit, without_dependence
 RATIO = 0.9  # of each λ to the one before
 PATIENCE = 8  # steps past the best score
 CLEAR_RISE = 5.0  # × log n / n: what BIC charges for ten patterns that explain nothing
+NEGLIGIBLE = 0.002  # on the same scale; once all patterns are in, the score falls for ever
 _MOST_STEPS = 100  # λ has then fallen 37,000-fold
 
 
@@ -76,7 +77,7 @@ def sweep(
             if len(point.fit.terms) > max_patterns or math.isnan(point.fit.kkt):
                 break
             path.points.append(point)
-            since = 0 if rise < -1e-9 else since + 1
+            since = 0 if rise < -NEGLIGIBLE else since + 1
             lowest = min(lowest, point.scores[trend])
             if since >= PATIENCE or (since >= 2 and rise > clear_rise):
                 return

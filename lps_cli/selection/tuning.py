@@ -8,7 +8,7 @@ import numpy as np
 from lps_cli.errors import counted
 from lps_cli.messages import log
 from lps_cli.options import FitOptions
-from lps_cli.selection.path import RATIO, Path, descending, scored, sweep
+from lps_cli.selection.path import NEGLIGIBLE, RATIO, Path, descending, scored, sweep
 from lps_cli.selection.scores import Criterion
 from lps_cli.solvers.lasso import (
     KKT_TOLERANCE,
@@ -63,8 +63,9 @@ def _tune_orders_apart(problem: Problem, path: Path, options: FitOptions) -> Non
 
 def _tune_components_apart(lasso: Lasso, path: Path, top: float, max_patterns: int) -> None:
     """From the best common λ, move each component's own up and down until none improves."""
+    samples = lasso.problem.space.samples
     for _ in range(_MOST_CYCLES):
-        before = path.selected
+        before = path.best.scores[path.criterion.name]
         for component, ratio in itertools.product(
             range(lasso.problem.components), (1 / RATIO, RATIO)
         ):
@@ -77,7 +78,8 @@ def _tune_components_apart(lasso: Lasso, path: Path, top: float, max_patterns: i
                 sweep(lasso, path, within, max_patterns)
                 if ratio > 1:  # running out of larger λ is no cause for doubt
                     path.cut_short = known
-        if path.selected == before:
+        gain = before - path.best.scores[path.criterion.name]
+        if gain * samples / np.log(samples) < 10 * NEGLIGIBLE:
             return
 
 

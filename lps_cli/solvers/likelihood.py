@@ -10,11 +10,11 @@ import numpy as np
 from lps_cli.bits import Array
 from lps_cli.jit import helper, kernel
 from lps_cli.simd import power_of_two
-from lps_cli.solvers.design import Design, column_sum, cross_products, predict
+from lps_cli.solvers.design import Design, add_multiple, column_sum, cross_products, dot, predict
 
 _LOG2_HIGH, _LOG2_LOW = 0.693145751953125, 1.4286068203094173e-06  # their sum is log 2
 _EXP_SERIES = tuple(1 / math.factorial(power) for power in range(13, -1, -1))
-_FACTORS_A_LOG = 512  # each is at most 2, so their product cannot overflow
+_FACTORS_A_LOG = 320  # each is at most 8, so their product cannot overflow
 
 
 @helper
@@ -43,40 +43,58 @@ def _one_outcome(response: Array, values: Array) -> float:
 
 
 @helper
-def _several_outcomes(response: Array, values: Array, sample: int) -> float:
-    """Turn one sample's f into the means of its responses, and give its loss."""
-    components, loss, largest, total = len(values), 0.0, 0.0, 0.0
-    for component in range(components):
-        loss -= response[component, sample] * values[component, sample]
-    for cell in range(components, 0, -1):  # the log odds of each cell against no outcome at all
+def _several_outcomes(response: Array, values: Array, start: int, stop: int, spare: Array) -> float:
+    """Turn some samples' f into the means of their responses, and give their loss."""
+    cells, size, loss = len(values), stop - start, 0.0
+    largest, total = spare[0], spare[1]
+    for sample in range(size):
+        largest[sample] = 0.0
+    for cell in range(cells, 0, -1):  # the log odds of each cell against no outcome at all
+        own = values[cell - 1][start:stop]
+        loss -= dot(response[cell - 1][start:stop], own, size)
         for part in range(1, cell):
             if part & cell == part:
-                values[cell - 1, sample] += values[part - 1, sample]
-        largest = max(largest, values[cell - 1, sample])
-    for cell in range(components):
-        values[cell, sample] = exp_of_negative(largest - values[cell, sample])
-        total += values[cell, sample]
-    total += exp_of_negative(largest)
-    for part in range(1, components + 1):
-        for cell in range(part + 1, components + 1):
+                add_multiple(own, 1.0, values[part - 1][start:stop], size)
+        for sample in range(size):
+            largest[sample] = max(largest[sample], own[sample])
+    for sample in range(size):
+        total[sample] = exp_of_negative(largest[sample])
+    for cell in range(cells):
+        own = values[cell][start:stop]
+        for sample in range(size):
+            own[sample] = exp_of_negative(largest[sample] - own[sample])
+            total[sample] += own[sample]
+    return loss + _normalise(values, start, stop, largest, total)
+
+
+@helper
+def _normalise(values: Array, start: int, stop: int, largest: Array, total: Array) -> float:
+    """From the cells' odds to the responses' means. Gives the sum of the log normalisers."""
+    for part in range(1, len(values) + 1):
+        own = values[part - 1][start:stop]
+        for cell in range(part + 1, len(values) + 1):
             if part & cell == part:
-                values[part - 1, sample] += values[cell - 1, sample]
-        values[part - 1, sample] /= total
-    return loss + largest + math.log(total)
+                add_multiple(own, 1.0, values[cell - 1][start:stop], len(own))
+        for sample in range(len(own)):
+            own[sample] /= total[sample]
+    shift, product = 0.0, 1.0
+    for sample in range(stop - start):
+        shift += largest[sample]
+        product *= total[sample]
+    return shift + math.log(product)
 
 
 @kernel
 def evaluate(design: Design, coefficients: Array, mean: Array) -> float:
     """The loss at these coefficients. The fitted means are left in `mean`."""
     predict(design, coefficients, mean)
-    loss = 0.0
-    if len(mean) == 1:
-        for start in range(0, design.samples, _FACTORS_A_LOG):
-            stop = min(start + _FACTORS_A_LOG, design.samples)
+    loss, spare = 0.0, np.empty((2, _FACTORS_A_LOG))
+    for start in range(0, design.samples, _FACTORS_A_LOG):
+        stop = min(start + _FACTORS_A_LOG, design.samples)
+        if len(mean) == 1:
             loss += _one_outcome(design.response[0][start:stop], mean[0][start:stop])
-    else:
-        for sample in range(design.samples):
-            loss += _several_outcomes(design.response, mean, sample)
+        else:
+            loss += _several_outcomes(design.response, mean, start, stop, spare)
     for component in range(len(mean)):
         for sample in range(design.samples, mean.shape[1]):
             mean[component, sample] = 0.0

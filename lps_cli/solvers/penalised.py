@@ -18,7 +18,7 @@ from lps_cli.solvers.newton_step import damp_and_factorise, newton_step
 
 _MOST_ITERATIONS = 300
 _ETA = 0.5
-_ROUNDING = 1e-13  # near the solution, objectives differ by less than their relative rounding
+_ROUNDING = 1e-12  # near the solution, objectives differ by less than their relative rounding
 
 
 class Solution(NamedTuple):
