@@ -10,6 +10,7 @@ from types import FrameType
 from typing import NoReturn
 
 import click
+from click.shell_completion import shell_complete
 
 from lps_cli.cli.commands import lps
 from lps_cli.errors import LpsError
@@ -31,18 +32,25 @@ def main() -> NoReturn:
         worker.join(0.1)
 
 
+def _command() -> None:
+    """Without click's own `main`, which would end with status 1 on a closed pipe."""
+    if instruction := os.environ.get("_LPS_COMPLETE"):
+        raise click.exceptions.Exit(shell_complete(lps, {}, "lps", "_LPS_COMPLETE", instruction))
+    with lps.make_context("lps", sys.argv[1:]) as context:
+        lps.invoke(context)
+    sys.stdout.flush()
+
+
 def _run() -> int:
     try:
-        status = lps.main(prog_name="lps", standalone_mode=False)
-        sys.stdout.flush()
-        return status or 0
+        _command()
+        return 0
+    except click.exceptions.Exit as ending:
+        return ending.exit_code
     except click.ClickException as error:
         with suppress(OSError):
             error.show()
         return error.exit_code
-    except SystemExit as error:  # shell completion; or click, on finding the pipe closed
-        closed = isinstance(error.__context__, BrokenPipeError)
-        return 128 + signal.SIGPIPE if closed else int(error.code or 0)
     except LpsError as error:
         return _fail(str(error), error.exit_status)
     except BrokenPipeError:

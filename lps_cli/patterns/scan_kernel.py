@@ -53,7 +53,9 @@ class _Batch(NamedTuple):
 
 def empty_best(keep: int, floor: float, max_order: int, roots: int, standardised: bool) -> Best:
     patterns = np.full((keep, max_order), -1)
-    return Best(np.full(keep, floor), np.arange(keep), patterns, np.zeros(roots), standardised)
+    return Best(
+        np.full(keep, float(floor)), np.arange(keep), patterns, np.zeros(roots), standardised
+    )
 
 
 def scan_roots(tree: Tree, data: SortedSamples, roots: Array, best: Best) -> None:

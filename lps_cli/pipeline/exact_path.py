@@ -61,6 +61,8 @@ def _describe(path: ExactPath, best: int, samples: int) -> None:
     last = f"λ = {path.knots[-1].penalty / samples:.4g}"
     if path.ending == "separation":
         log.warning(f"The data separate, so the path ends at {last}: it has no finite end at 0.")
+    if path.ending == "stalled":
+        log.warning(f"The path ends at {last}, where its columns become too nearly dependent.")
     if path.ending == "steps":
         say = log.warning if best >= len(path.knots) - 3 else log.info
         say(f"The path stops at {last}, after {len(path.knots) - 1} steps. See --max-steps.")

@@ -13,6 +13,7 @@ from lps_cli.messages import log
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _SAMPLED_LINES, _SAMPLED_BYTES = 60, 1 << 21
 _FIELD = re.compile(r'"(?:[^"]|"")*"(?!\S)|\S+')
+_QUOTED = re.compile(r'(?<![^\s,;|])"(?:[^"]|"")*"')
 _NOT_EMPTY = re.compile(rb'[^\s,;"]')
 
 
@@ -90,16 +91,21 @@ def _choose_separator(lines: list[str]) -> str:
     Tabs and semicolons come first, as the commas beside them are decimal ones.
     """
 
-    def evenness(separator: str) -> tuple[bool, bool, float]:
-        if not any(separator in line for line in lines):
-            return False, False, 0.0
-        rows = [_split_line(line, separator) for line in lines]
+    bare = [_QUOTED.sub("text", line) for line in lines]
+
+    def evenness(separator: str) -> tuple[bool, bool, bool, bool]:
+        if not any(separator in line for line in bare):
+            return False, False, False, False
+        rows = [_split_line(line, separator) for line in bare]
         width = _usual_width(rows)
-        fitting = [row for row in rows if len(row) in (width, width - 1) and len(row) > 1]
+        fitting = [
+            at for at, row in enumerate(rows) if len(row) in (width, width - 1) and len(row) > 1
+        ]
         # Commas that are decimal or `0|1` bars split the data but leave the header whole.
-        labelled = bool(fitting) and (rows[0] is fitting[0] or _has_labels(fitting[0]))
+        labelled = bool(fitting) and (fitting[0] == 0 or _has_labels(rows[fitting[0]]))
         share = sum(len(row) == width for row in rows[1:] or rows) / max(len(rows) - 1, 1)
-        return width > 1 and share > 0.5, labelled, 0.0 if separator in "\t;," else -1.0
+        even = labelled and all(len(row) == width for row in rows[fitting[0] + 1 :])
+        return width > 1 and share > 0.5, labelled, even, separator in "\t;,"
 
     best = max(_SEPARATORS, key=evenness)
     if evenness(best)[0]:

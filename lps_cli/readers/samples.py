@@ -89,9 +89,13 @@ def with_header(table: Table, study: Samples, prefix: str) -> Table:
         place = len(ids) - 1
         if len(table.names) > len(ids) and not study.numbered:
             column = table.renamed(["id"], [place]).texts("id")
-            matches = sum(text in known for text in {table.names[place], *column})
-            first_is_data = table.names[place] in known or _repeats_below(table)
-            if first_is_data and matches > 0.5 * min(len(column), len(known)):
+            column.insert(0, table.names[place])
+            if place and known.isdisjoint(column):  # PLINK names the samples of a VCF file FID_IID
+                families = [table.names[0], *table.renamed(["id"], [0]).texts("id")]
+                column = [f"{fid}_{iid}" for fid, iid in zip(families, column, strict=True)]
+            matches = len(known.intersection(column))
+            first_is_data = column[0] in known or _repeats_below(table)
+            if first_is_data and matches > 0.5 * min(len(column) - 1, len(known)):
                 rest = [f"{prefix}{at + 1}" for at in range(len(table.names) - len(ids))]
                 log.info(f"{table.source} has no header; its columns are {first_few(ids + rest)}.")
                 return table.with_names(ids + rest)

@@ -66,6 +66,8 @@ def _require_whole(path: str) -> None:
 def _record_calls(
     record: Any, sites: SiteList, path: str, options: DataOptions, notes: Counter[str]
 ) -> Iterator[Array]:
+    if not record.FORMAT:  # asked for the alleles of a line that is cut short, cyvcf2 crashes
+        raise ValueError("a line is cut short, or has no genotypes")
     site = Site(record.ID or ".", record.CHROM, str(record.POS), record.REF, record.ALT)
     where = f"The site at {site.chromosome}:{site.position} of {path}"
     for allele in sites.add(site):

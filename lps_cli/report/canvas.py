@@ -2,6 +2,7 @@
 
 import io
 import logging
+import math
 import textwrap
 import warnings
 from collections.abc import Iterator
@@ -55,17 +56,26 @@ def canvas(height: float = 3.0, width: float = WIDTH) -> tuple[Figure, Any]:
 
 def name(text: str, width: int = 44) -> str:
     """A user's name as a label of at most two lines."""
-    return textwrap.fill(printable(text), width, max_lines=2, placeholder=" …")
+    return textwrap.fill(
+        printable(text), width, max_lines=2, placeholder=" …", break_on_hyphens=False
+    )
 
 
-def log_axis(axes: Any, side: str = "x") -> None:
+def log_axis(axes: Any, most_ticks: int = 8) -> None:
     """Call it after plotting. Ticks are plain numbers, as the usual ones need math text."""
-    getattr(axes, f"set_{side}scale")("log")
-    axis = getattr(axes, f"{side}axis")
-    low, high = sorted(axis.get_view_interval())
-    steps = (1, 1.5, 2, 3, 5, 7) if high < 8 * low else (1, 2, 5) if high < 1000 * low else (1,)
-    axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=8))
-    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.set_xscale("log")
+    axis, (low, high) = axes.xaxis, sorted(axes.get_xlim())
+    powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+    for steps in ((1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,)):
+        ticks = [step * 10.0**power for power in powers for step in steps]
+        ticks = [tick for tick in ticks if low <= tick <= high]
+        if len(ticks) <= most_ticks:
+            break
+    stride = -(-len(ticks) // most_ticks)
+    if stride > 1:  # whole powers, of which 1 must stay one
+        ticks = [tick for tick in ticks if round(math.log10(tick)) % stride == 0]
+    axis.set_major_locator(ticker.FixedLocator(ticks if len(ticks) > 1 else [low, high]))
+    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{float(f'{value:.3g}'):g}"))
     axis.set_minor_formatter(ticker.NullFormatter())
 
 

@@ -22,7 +22,8 @@ class Finding(NamedTuple):
 
 def headline(results: Results) -> str:
     size = results.facts("expand")
-    search = f"{size['candidates']} candidates in {size['samples']:,} samples"
+    screened = " that the screen left," * ("screen" in results)
+    search = f"{size['candidates']} candidates{screened} in {size['samples']:,} samples"
     outcome = w.listed(size["outcomes"])
     if not results.patterns:
         return f"No pattern was selected for {outcome}, among {search}."
@@ -42,7 +43,7 @@ def findings(results: Results) -> list[Finding]:
             w.label(row),
             _effect(results, row, effect),
             _certainty(row, runs),
-            list(_doubts(row, effect)),
+            [*_statistical_doubts(results, row, runs), *_other_doubts(row, effect)],
         )
         for row, effect in zip(results.patterns, results.model.patterns, strict=True)
     ]
@@ -51,30 +52,25 @@ def findings(results: Results) -> list[Finding]:
 def _effect(results: Results, row: Row, effect: Effect) -> str:
     model, outcomes = results.model, results.model.outcome_names(effect.component)
     factor = f"{w.number(row['odds_ratio'])} (95% interval {w.interval(row)})"
+    cases, others = int(row["cases"] or 0), int(row["controls"] or 0)
     if len(model.outcomes) == 1:
-        odds, carrying = "the odds of being a case", "{} cases and {} controls"
+        odds = "the odds of being a case"
+        carriers = f"{counted(cases, 'case')} and {counted(others, 'control')}"
     elif len(outcomes) == 1:
         odds = f"the odds of {outcomes[0]}, given the other outcomes,"
-        carrying = f"{{}} with {_escaped(outcomes[0])} and {{}} without"
+        carriers = f"{cases:,} with {outcomes[0]} and {others:,} without"
     else:
         odds = f"the odds ratio between {w.listed(outcomes)}"
-        carrying = "{} with all of these outcomes and {} others"
-    alike = ", other things in the model being equal" * (
-        len(model.patterns) + len(model.covariates) > 1
-    )
+        carriers = f"{cases:,} with all of these outcomes and {others:,} others"
+    alike = ", other things equal" * (len(model.patterns) + len(model.covariates) > 1)
     if row["cases"] is None:
         what = "this product of coded values" if len(effect.variables) > 1 else "this coded value"
         return f"Each unit of {what} multiplies {odds} by {factor}{alike}."
     who = w.listed([w.condition(variable) for variable in effect.variables])
-    carriers = carrying.format(w.count(row["cases"]), w.count(row["controls"]))
     return (
-        f"The carriers are the {w.count(row['cases'] + row['controls'])} samples with {who}: "
-        f"{carriers}. Carrying it multiplies {odds} by {factor}{alike}."
+        f"The carriers are the {counted(cases + others, 'sample')} with {who}: {carriers}. "
+        f"Carrying it multiplies {odds} by {factor}{alike}."
     )
-
-
-def _escaped(text: str) -> str:
-    return text.replace("{", "{{").replace("}", "}}")
 
 
 def _certainty(row: Row, runs: dict[str, int]) -> str:
@@ -82,12 +78,11 @@ def _certainty(row: Row, runs: dict[str, int]) -> str:
         return "Not assessed. Run lps scramble to learn how often chance gives such a pattern."
     sentences = []
     if row["p_adjusted"] is not None:
-        beaten = round(row["p_adjusted"] * (runs["outcome"] + 1)) - 1
+        beaten = _beaten(row, runs)
         floor = "" if beaten else ", the least that so many can show"
         sentences.append(
-            f"In {beaten or 'none'} of {runs['outcome']:,} runs with no association did any "
-            f"candidate "
-            f"look as strong (p_adjusted = {w.p_value(row['p_adjusted'])}{floor})."
+            f"Chance gave a candidate as strong in {beaten or 'none'} of {runs['outcome']:,} runs "
+            f"with no association (p_adjusted = {w.p_value(row['p_adjusted'])}{floor})."
         )
     if row["refound"] is not None:
         sentences.append(
@@ -97,14 +92,25 @@ def _certainty(row: Row, runs: dict[str, int]) -> str:
     return " ".join(sentences)
 
 
-def _doubts(row: Row, effect: Effect) -> Iterator[str]:
-    if row["p_adjusted"] is not None and row["p_adjusted"] > 0.05:
-        yield "On its own, this pattern is no stronger than what the search finds by chance."
+def _beaten(row: Row, runs: dict[str, int]) -> int:
+    """The runs without association that reached this pattern's statistic."""
+    return int(round(row["p_adjusted"] * (runs["outcome"] + 1)) - 1)
+
+
+def _statistical_doubts(results: Results, row: Row, runs: dict[str, int]) -> Iterator[str]:
+    if row["p_adjusted"] is not None and row["p_adjusted"] > 0.05 and _beaten(row, runs):
+        yield "On its own, it is no stronger than what the search finds by chance."
+    elif results.model.criterion != "calibrated":
+        rivals = min(results.dataset.searched[int(row["order"]) - 1], 10**300)
+        if row["loo_index"] * rivals > 1:
+            yield (
+                "Beside the other patterns it adds no more than noise could, in so large a search."
+            )
     if row["refound"] is not None and row["refound"] < 0.7:
-        yield (
-            "Even if it is real, a study like this one would often miss it or pick a similar "
-            "pattern."
-        )
+        yield "Even if it is real, such a study would often miss it or pick a similar one."
+
+
+def _other_doubts(row: Row, effect: Effect) -> Iterator[str]:
     if row["separated"]:
         yield (
             "The data separate here: the ordinary odds ratio would be zero or infinite. This one "
@@ -130,14 +136,14 @@ def flipped_coding_hint(results: Results) -> str | None:
     negative = [e for e in results.model.patterns if e.coefficient < 0 and e.variables[0].tests]
     if not negative or len(results.model.outcomes) > 1:
         return None
-    positive = [set(each.variables) for each in results.model.patterns if each.coefficient > 0]
     suspects = {
         variable.name: None
         for effect in negative
-        for smaller in positive
-        if smaller < set(effect.variables)
+        for smaller in results.model.patterns
+        if set(smaller.variables) < set(effect.variables)
+        and 0.5 < smaller.coefficient / -effect.coefficient < 2  # they nearly cancel
         for variable in effect.variables
-        if variable not in smaller
+        if variable not in smaller.variables
     }
     pointer = f" The signs point to {w.listed(list(suspects))}." if suspects else ""
     remedy = (

@@ -222,4 +222,9 @@ def _command(results: Results, name: str, options: Mapping[str, Any]) -> str:
                 flag(option),
                 ",".join(value) if isinstance(value, list | tuple) else str(value),
             ]
-    return shlex.join([*words, "--out", folder.name])
+    lines = ["lps"]
+    for word in [*words[1:], "--out", folder.name]:
+        if word.startswith("--") and len(lines[-1]) > 60:
+            lines.append("   ")
+        lines[-1] += f" {shlex.quote(word)}"
+    return " \\\n".join(lines)

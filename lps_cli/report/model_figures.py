@@ -21,7 +21,7 @@ def drawn_patterns(results: Results) -> list[int]:
 def forest(results: Results) -> Figure:
     places = drawn_patterns(results)
     rows = [results.patterns[place] for place in places]
-    labels = [c.name(f"{place + 1}. {w.label(results.patterns[place])}") for place in places]
+    labels = [c.name(f"{place + 1}. {w.label(results.patterns[place])}", 34) for place in places]
     figure, axes = c.canvas(
         0.8 + len(rows) * (0.38 if any("\n" in each for each in labels) else 0.28)
     )
@@ -33,7 +33,7 @@ def forest(results: Results) -> Figure:
     axes.axvline(1, color=c.GREY, linewidth=0.8, linestyle="--")
     axes.set_yticks(range(len(rows)), labels)
     axes.set(ylim=(len(rows) - 0.5, -0.5), xlabel="Odds ratio, with 95% interval")
-    c.log_axis(axes)
+    c.log_axis(axes, most_ticks=5)
     values = axes.secondary_yaxis("right")
     values.set_yticks(
         range(len(rows)), [f"{w.number(r['odds_ratio'])} ({w.interval(r)})" for r in rows]

@@ -40,6 +40,7 @@ def write_report(folder: Folder) -> None:
     )
     content: dict[str, Any] = _content(results) | {"images": images, "screen": screen}
     content["warnings"] += [text for level, text in folder.take_messages() if level == "warning"]
+    content["warnings"] += screen.warnings() if screen else []
     page = environment.get_template("page.html").render(content)
     with folder.staging() as stage:
         make_folder(stage / "figures")

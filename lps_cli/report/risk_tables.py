@@ -27,7 +27,7 @@ def risk_table(dataset: Dataset, effect: Effect) -> RiskTable:
     names = [variable.name for variable in effect.variables] if binary else [effect.name]
     groups = _combinations(values > 0) if binary else _ranges(values.prod(axis=0))
     outcomes = [coding.name for coding in dataset.outcome_codings]
-    measures = ["cases / samples", "share"]
+    measures = ["cases / all", "share"]
     if len(outcomes) > 1:
         pairs = [f"odds ratio, {a} with {b}" for a, b in itertools.combinations(outcomes, 2)]
         measures = ["samples", *outcomes, *pairs]

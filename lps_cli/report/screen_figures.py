@@ -30,6 +30,15 @@ class ScreenPlots:
         """The median χ² with one degree of freedom, over what chance would give."""
         return float(chdtri(1, np.median(self._p)) / chdtri(1, 0.5))
 
+    def warnings(self) -> list[str]:
+        if self.tested < 1000 or self.inflation <= 1.1:
+            return []
+        return [
+            f"The screen's inflation factor is {self.inflation:.2f}. That suggests ancestry, "
+            f"relatedness or a batch effect, all of which also make false patterns. Adjust with "
+            f"covariates, and remove relatives."
+        ]
+
     def manhattan(self) -> Figure:
         figure, axes = c.canvas(2.8)
         across, shade, centres = self._layout()

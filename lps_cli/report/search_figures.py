@@ -32,7 +32,7 @@ def _sweep(results: Results) -> tuple[list[int], list[Row]]:
 def _lambda_axis(axes: Any, chosen: Sequence[float]) -> None:
     for penalty in chosen:
         axes.axvline(penalty, color=c.GREY, linewidth=0.8, linestyle="--")
-    c.log_axis(axes)
+    c.log_axis(axes, most_ticks=6)
     axes.invert_xaxis()
     axes.set_xlabel("λ (smaller to the right, where more patterns enter)")
 
@@ -75,8 +75,8 @@ def exact_path(results: Results) -> Figure:
 
 
 def _paths(penalties: Array, paths: Mapping[str, Array], chosen: int | None) -> Figure:
-    """The largest coefficients at the chosen λ are named, and the rest are faint."""
-    at = -1 if chosen is None else chosen
+    """The largest coefficients at the chosen λ are named, or at the last if it has none."""
+    at = chosen if chosen is not None and any(path[chosen] for path in paths.values()) else -1
     ranking = sorted(paths, key=lambda name: (-abs(paths[name][at]), -np.abs(paths[name]).max()))
     named = [name for name in ranking[:_MOST_NAMED] if paths[name][at]]
     figure, axes = c.canvas(3.4)
@@ -109,6 +109,9 @@ def elimination(results: Results) -> Figure:
     axes.plot(final[across], final["score"], "D", color=c.VERMILION, label="The final model")
     axes.set_xlabel("Moves of the search" if calibrated else "Patterns left")
     axes.set_ylabel(w.SCORE_NAMES[results.model.criterion])
+    ceiling = 1.1 * rows[-1]["score"]
+    if not calibrated and max(row["score"] for row in rows) > ceiling:  # near separation it soars
+        axes.set_ylim(final["score"] - 0.05 * (ceiling - final["score"]), ceiling)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.xaxis.set_inverted(not calibrated)
     axes.legend()

@@ -41,7 +41,8 @@ def share(value: float | None) -> str:
 
 
 def interval(row: Row) -> str:
-    return f"{number(row['ci_low'])}–{number(row['ci_high'])}"
+    ends = number(row["ci_low"]), number(row["ci_high"])
+    return (" to " if "e" in "".join(ends) else "–").join(ends)
 
 
 def label(row: Row) -> str:

@@ -15,6 +15,7 @@ class Family(NamedTuple):
     mean: Callable[[Array], Array]  # of the linear predictor, as are the rest
     variance: Callable[[Array], Array]
     misfit: Callable[[Array, Array], float]  # −2 log-likelihood, given also the response
+    limits: tuple[float, float]  # the responses that only an infinite predictor fits
 
 
 def _binomial_misfit(linear: Array, response: Array) -> float:
@@ -40,7 +41,8 @@ FAMILIES = {
         expit,
         lambda linear: expit(linear) * expit(-linear),
         _binomial_misfit,
+        (0, 1),
     ),
-    "gaussian": Family(float, np.asarray, np.ones_like, _gaussian_misfit),
-    "poisson": Family(math.log, _exp, _exp, _poisson_misfit),
+    "gaussian": Family(float, np.asarray, np.ones_like, _gaussian_misfit, (-math.inf, math.inf)),
+    "poisson": Family(math.log, _exp, _exp, _poisson_misfit, (0, math.inf)),
 }

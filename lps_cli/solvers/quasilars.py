@@ -16,10 +16,10 @@ from lps_cli.patterns.space import Space, top_hits
 from lps_cli.solvers.families import FAMILIES
 from lps_cli.solvers.segment import Margin, Segment
 
-_TIE = 1e-8  # as a share of λ
+_TIE, _ROUNDING = 1e-8, 1e-11  # shares of λ, and of the first λ
 _BETWEEN_SCANS, _NEAR, _POOL = 0.8, 0.6, 300
 _SMALLEST = 1e-8  # of the first λ; from there Newton's method steps to zero
-_PERFECT = 1e-3  # of the null deviance: the classes have been separated
+_MOST_PIECES_A_STEP = 300
 
 
 class Knot(NamedTuple):
@@ -38,34 +38,46 @@ class ExactPath:
         self, space: Space, fixed: Array, response: Array, family: str, lasso: bool
     ) -> None:
         self._space, self._fixed, self._response, self._lasso = space, fixed, response, lasso
-        self._family, self._binomial = FAMILIES[family], family == "binomial"
+        self._family = FAMILIES[family]
         self._patterns: list[Pattern] = []
         self._pool, self._known = np.empty((0, space.samples)), set[bytes]()
         self._active: dict[int, float] = {}  # a place in the pool, and its gradient's sign
         start = np.r_[self._family.link(response.mean()), np.zeros(len(fixed) - 1)]
         self._point = self._segment().polished(0.0, start)
-        self._null_misfit = self._segment().misfit(self._point)
         self.knots: list[Knot] = []
-        self.ending = "zero"  # or: steps, separation
+        self.ending = "zero"  # or: steps, separation, stalled
 
     def trace(self, max_steps: int) -> None:
-        self._penalty = self._scan(0.0, self._point)
-        floor = _SMALLEST * self._penalty
-        if self._penalty <= 1e-10 * np.abs(self._response).sum():
-            self._penalty = 0.0
+        self._penalty = self._first = self._scan(0.0, self._point)
         try:
-            while self._penalty > floor and self.ending == "zero":
-                self._pivot()
-                if len(self.knots) > max_steps:
-                    del self.knots[max_steps + 1 :]
-                    self.knots[-1] = self.knots[-1]._replace(event="end", pattern=None)
-                    self.ending = "steps"
-                    return
-                self._advance(max(_BETWEEN_SCANS * self._penalty, floor))
-            self._finish()
-        except np.linalg.LinAlgError:  # only fitted values of 0 or 1 make the Hessian singular
-            self.ending = "separation"
-        self._record("end", None)
+            if self._first > 1e-10 * np.abs(self._response).sum():
+                self.ending = self._descend(max_steps)
+            if self.ending == "zero":
+                self._finish()
+        except np.linalg.LinAlgError:
+            self.ending = "stalled"
+        if self.ending == "steps":
+            self.knots[max_steps:] = [self.knots[max_steps]._replace(event="end", pattern=None)]
+        else:
+            self._record("end", None)
+
+    def _descend(self, max_steps: int) -> str:
+        floor = _SMALLEST * self._first
+        for _ in range(_MOST_PIECES_A_STEP * (max_steps + 1)):
+            self._pivot()
+            if len(self.knots) > max_steps:
+                return "steps"
+            self._advance(max(_BETWEEN_SCANS * self._penalty, floor))
+            if self._segment().runs_away(self._penalty, self._point):
+                return "separation"
+            if self._penalty <= floor:
+                return "zero"
+        return "stalled"
+
+    @property
+    def _slack(self) -> float:
+        """Gradients this close to λ are on the boundary."""
+        return _TIE * self._penalty + _ROUNDING * self._first
 
     def _segment(self) -> Segment:
         columns = np.vstack([self._fixed, self._pool[list(self._active)]])
@@ -99,44 +111,38 @@ class ExactPath:
     def _advance(self, stop: float) -> None:
         while True:
             segment = self._segment()
-            margins = self._margins(segment)
-            penalty, point, ended = segment.follow(self._penalty, stop, self._point, margins)
-            if self._scan(penalty, point) <= penalty * (1 + _TIE):
-                break
-        self._penalty, self._point = penalty, point
-        if self._binomial and ended == len(margins) - 1:
-            self.ending = "separation"
+            penalty, point = segment.follow(
+                self._penalty, stop, self._point, self._margins(segment)
+            )
+            if self._scan(penalty, point) <= penalty + self._slack:
+                self._penalty, self._point = penalty, point
+                return
 
     def _margins(self, segment: Segment) -> list[Margin]:
-        """Whatever starts on its boundary gets a little room, or it would end the piece at once."""
+        """What starts on its boundary gets a little room, or it would end the piece at once."""
         watched = self._pool[self._outside_span(segment, np.arange(len(self._pool)))]
-        start = np.abs(watched @ segment.residual(self._point)) / self._penalty
-        limit = np.where(start > 1 - _TIE, np.maximum(start, 1) + _TIE / 4, 1.0)
-        speed = self._penalty * np.abs(segment.direction(self._point))
-        penalised, room = (
-            segment.signs != 0,
-            np.where(self._point == 0, _TIE / 4 * speed + 1e-300, 0),
-        )
+        excess = np.abs(watched @ segment.residual(self._point)) - self._penalty
+        above = np.where(excess > -self._slack, np.maximum(excess, 0) + self._slack / 4, 0.0)
+        near = segment.negligible(self._point, self._slack)
+        below = np.where(np.abs(self._point) <= near, np.abs(self._point) + near / 4, 0.0)
 
         def entry(penalty: float, point: Array) -> float:
-            return (limit - np.abs(watched @ segment.residual(point)) / penalty).min(initial=1.0)
+            slopes = np.abs(watched @ segment.residual(point))
+            return (penalty + above - slopes).min(initial=penalty) / penalty
 
         def leaving(_: float, point: Array) -> float:
-            return (segment.signs * point + room)[penalised].min(initial=1.0)
+            return (segment.signs * point + below)[segment.signs != 0].min(initial=1.0)
 
-        def perfection(_: float, point: Array) -> float:
-            return segment.misfit(point) - _PERFECT * self._null_misfit
-
-        return [entry, *[leaving] * self._lasso, *[perfection] * self._binomial]
+        return [entry, leaving] if self._lasso else [entry]
 
     def _pivot(self) -> None:
         """Settle who is active beyond a knot. Among ties, Murty's least-index rule cannot cycle."""
         segment, before = self._segment(), set(self._active)
         slopes, fixed = self._pool @ segment.residual(self._point), len(self._fixed)
         values = dict(zip(self._active, self._point[fixed:], strict=True))
-        reach = _TIE * self._penalty * np.abs(segment.direction(self._point)[fixed:])
+        reach = segment.negligible(self._point, self._slack)[fixed:]
         zero = {p for p, near in zip(values, reach, strict=True) if abs(values[p]) <= near}
-        tied = set(np.flatnonzero(np.abs(slopes) >= self._penalty * (1 - _TIE)).tolist()) - before
+        tied = set(np.flatnonzero(np.abs(slopes) >= self._penalty - self._slack).tolist()) - before
         values.update(dict.fromkeys(zero, 0.0))
         order = sorted(tied | zero, key=lambda at: (len(self._patterns[at]), self._patterns[at]))
         for _ in range(50 * len(order) + 1):
@@ -161,17 +167,24 @@ class ExactPath:
         return sign * fall < 1 - _TIE and len(self._outside_span(segment, np.array([place]))) > 0
 
     def _finish(self) -> None:
-        """Where a maximum exists, the last stretch of λ hardly moves the fit."""
-        segment = self._segment()
-        drift = self._penalty * np.abs(segment.direction(self._point) @ segment.columns).max()
-        if self.ending == "zero" and (drift < 0.05 or self._family is FAMILIES["gaussian"]):
-            self._penalty, self._point = 0.0, segment.polished(0.0, self._point)
-        else:
-            self.ending = "separation"
+        """Step to λ = 0, where a column on a tiny scale may have yet to enter."""
+        self._penalty = 0.0
+        while True:
+            segment = self._segment()
+            self._point = segment.polished(0.0, self._point)
+            residual = segment.residual(self._point)
+            waiting = self._outside_span(segment, np.arange(len(self._pool)))
+            sizes = np.linalg.norm(self._pool[waiting], axis=1) * np.linalg.norm(self._response)
+            waiting = waiting[np.abs(self._pool[waiting] @ residual) > 1e-9 * sizes]
+            if len(waiting) == 0:
+                return
+            self._record("enter", self._patterns[waiting[0]])
+            self._active[int(waiting[0])], self._point = 1.0, np.r_[self._point, 0.0]
 
     def _record(self, event: str, pattern: Pattern | None) -> None:
-        fixed, point = len(self._fixed), self._point.tolist()
-        pairs = zip(self._active, point[fixed:], strict=True)
+        fixed, segment = len(self._fixed), self._segment()
+        point = np.where(np.abs(self._point) > segment.negligible(self._point, 0), self._point, 0.0)
+        pairs = zip(self._active, point[fixed:].tolist(), strict=True)
         nonzero = {self._patterns[place]: value for place, value in pairs if value != 0}
-        misfit = self._segment().misfit(self._point)
+        misfit = segment.misfit(self._point)
         self.knots.append(Knot(self._penalty, event, pattern, self._point[:fixed], nonzero, misfit))

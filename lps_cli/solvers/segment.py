@@ -4,17 +4,20 @@ The active gradients stay at λ · sign, so dβ/dλ = −H⁻¹ sign. That is in
 which the path stays smooth even where the data separate and coefficients grow without end.
 """
 
+import itertools
 import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy.integrate import solve_ivp
+from scipy.optimize import linprog
 
 from lps_cli.bits import Array
 from lps_cli.solvers.families import Family
 
 _TOLERANCE = 1e-11
+_MOST_EVALUATIONS = 5000  # a piece takes a few dozen
 _LONGEST_STEP = 0.1  # in log λ; an event that comes and goes within one step is not seen
 
 Margin = Callable[[float, Array], float]  # of λ and the coefficients; an event when it reaches 0
@@ -26,6 +29,7 @@ class Segment:
     def __init__(self, family: Family, response: Array, columns: Array, signs: Array) -> None:
         self._family, self._response = family, response
         self.columns, self.signs = columns, signs
+        self._sizes = np.sqrt((columns**2).mean(axis=1))
 
     def residual(self, coefficients: Array) -> Array:
         return self._response - self._family.mean(coefficients @ self.columns)
@@ -51,7 +55,7 @@ class Segment:
             excess = self.columns @ self.residual(coefficients) - penalty * self.signs
             step = self._divided(coefficients, excess)
             change = float(np.abs(step @ self.columns).max())
-            limited = self._family.variance is not np.ones_like and change > 2
+            limited = change > 2 and math.isfinite(self._family.limits[0])
             coefficients = coefficients + (step * 2 / change if limited else step)
             if change < 1e-11 * (1 + np.abs(coefficients @ self.columns).max()):
                 break
@@ -59,23 +63,52 @@ class Segment:
 
     def follow(
         self, start: float, stop: float, coefficients: Array, margins: list[Margin]
-    ) -> tuple[float, Array, int | None]:
-        """Lower λ until a margin runs out. Gives λ, the coefficients and which margin it was."""
+    ) -> tuple[float, Array]:
+        """Lower λ until a margin runs out, or to `stop`. Gives that λ and its coefficients."""
+        evaluations = itertools.count()
+
+        def velocity(time: float, point: Array) -> Array:
+            if next(evaluations) > _MOST_EVALUATIONS:
+                raise np.linalg.LinAlgError("too ill-conditioned to integrate")
+            return math.exp(-time) * self.direction(point)
+
         solution = solve_ivp(
-            lambda time, point: math.exp(-time) * self.direction(point),
+            velocity,
             (-math.log(start), -math.log(stop)),
             coefficients,
             method="DOP853",
             events=[_event(margin) for margin in margins],
             rtol=_TOLERANCE,
-            atol=_TOLERANCE / np.sqrt((self.columns**2).mean(axis=1)),
+            atol=_TOLERANCE / self._sizes,
             max_step=_LONGEST_STEP,
         )
         if solution.status < 0:
             raise np.linalg.LinAlgError(solution.message)
-        ended = [place for place, times in enumerate(solution.t_events) if len(times)]
-        penalty = math.exp(-solution.t[-1]) if ended else stop
-        return penalty, self.polished(penalty, solution.y[:, -1]), ended[0] if ended else None
+        penalty = math.exp(-solution.t[-1]) if solution.status == 1 else stop
+        return penalty, self.polished(penalty, solution.y[:, -1])
+
+    def runs_away(self, penalty: float, coefficients: Array) -> bool:
+        """Whether the data separate, and the fit now moves on to next to no gain."""
+        direction = penalty * self.direction(coefficients)
+        speed, gain = np.abs(direction @ self.columns).max(), penalty * direction @ self.signs
+        return bool(speed > 0.5 and gain < 0.25 and self._is_separable())
+
+    def _is_separable(self) -> bool:
+        """By linear programming: can some samples' fit improve for ever, and no other's suffer?"""
+        lowest, highest = self._family.limits
+        side = 1.0 * (self._response == highest) - (self._response == lowest)
+        basis = np.linalg.qr(self.columns.T)[0]
+        gains, pinned = basis[side != 0] * side[side != 0, None], basis[side == 0]
+        if len(gains) == 0:
+            return False
+        nothing = np.zeros(len(gains)), np.zeros(len(pinned))
+        best = linprog(-gains.sum(axis=0), -gains, nothing[0], pinned, nothing[1], bounds=(-1, 1))
+        return bool(best.success and best.fun < -1e-3)
+
+    def negligible(self, coefficients: Array, slack: float) -> Array:
+        """Sizes below which coefficients are zero but for rounding, or for `slack` in λ."""
+        rounding = 1e-12 * (1 + np.abs(coefficients @ self.columns).max()) / self._sizes
+        return rounding + (slack * np.abs(self.direction(coefficients)) if slack else 0.0)
 
 
 def _event(margin: Margin) -> Any:
