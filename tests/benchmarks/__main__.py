@@ -1,0 +1,45 @@
+"""`make bench`: print the table of docs/performance.md, with whichever peers are installed."""
+
+import argparse
+import os
+import tempfile
+from pathlib import Path
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before numpy loads, as the command line does
+
+from tests.benchmarks import commands, lasso, scan
+from tests.benchmarks.measure import THREADS, Bench
+
+PARTS = {
+    "step1": lasso.step_one,
+    "two-stage": lasso.two_stage,
+    "pairs": commands.pairs,
+    "screen": commands.screen,
+    "scan": scan.scan,
+    "genome": commands.genome,
+    "large-screen": commands.large_screen,
+    "tables": commands.tables,
+    "dask": scan.dask,
+    "start-up": commands.start_up,
+}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all unless given")
+    parser.add_argument(
+        "--adelie", metavar="PYTHON", help="the Python of an environment with adelie"
+    )
+    parser.add_argument("--data", metavar="DIR", help="keep the simulated studies here, for reuse")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"unknown part: {', '.join(unknown)}")
+    print(f"{THREADS} threads\n\n| work | lps | peer | result |\n| --- | --- | --- | --- |")
+    with tempfile.TemporaryDirectory() as folder:
+        bench = Bench(Path(folder), Path(arguments.data or folder), arguments.adelie)
+        for name in arguments.parts or PARTS:
+            PARTS[name](bench)
+
+
+if __name__ == "__main__":
+    main()

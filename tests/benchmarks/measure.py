@@ -1,0 +1,102 @@
+"""Timing processes and calls, and the studies that the benchmarks share."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from lps_cli.threads import default_threads
+from tests.support import LPS
+
+THREADS = default_threads()
+HERE = Path(__file__).parent
+
+# A child's peak memory starts at that of its parent, so a small process stands between.
+_LAUNCHER = """
+import json, resource, subprocess, sys, time
+started = time.perf_counter()
+done = subprocess.run(sys.argv[1:], capture_output=True, text=True)
+seconds = time.perf_counter() - started
+peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+print(json.dumps([done.returncode, seconds, peak / 1024, done.stdout, done.stderr]))
+"""
+
+
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float | None = None
+    output: str = ""
+
+    def __str__(self):
+        memory = f", {self.megabytes:,.0f} MB" if self.megabytes else ""
+        return (
+            f"{self.seconds:.3g} s{memory}"
+            if self.seconds < 1000
+            else f"{self.seconds:.0f} s{memory}"
+        )
+
+
+def process(*command, repeats=3, env=None, before=None):
+    """The quickest of some runs."""
+    costs = []
+    for _ in range(repeats):
+        if before:
+            before()
+        launch = [sys.executable, "-S", "-c", _LAUNCHER, *map(str, command)]
+        reply = subprocess.run(
+            launch, capture_output=True, check=True, env=os.environ | (env or {})
+        )
+        status, seconds, megabytes, output, errors = json.loads(reply.stdout)
+        if status:
+            raise RuntimeError(f"{command} failed:\n{output}{errors}")
+        costs.append(Cost(seconds, megabytes, output))
+    return min(costs)
+
+
+def lps(*arguments, **options):
+    return process(LPS, *arguments, **options)
+
+
+def call(function, repeats=3):
+    """The quickest of some calls, and the result of the last."""
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        result = function()
+        times.append(time.perf_counter() - started)
+    return Cost(min(times)), result
+
+
+def has_glmnet():
+    command = ["Rscript", "-e", "library(glmnet)"]
+    return shutil.which("Rscript") and subprocess.run(command, capture_output=True).returncode == 0
+
+
+def row(work, ours, peer="", theirs=None, note=""):
+    against = f"{peer}: {theirs}" if theirs else f"{peer}: not installed" if peer else ""
+    ratio = f"{theirs.seconds / ours.seconds:.1f}×" if theirs else ""
+    print(f"| {work} | {ours} | {against} | {'; '.join(filter(None, [ratio, note]))} |", flush=True)
+
+
+@dataclass
+class Bench:
+    folder: Path
+    studies: Path
+    adelie: str | None  # the Python of an environment that has it
+
+    def study(self, scenario, samples, variables, form="plink"):
+        """The prefix of a simulated study, made once."""
+        folder = self.studies / f"{scenario}-{samples}-{variables}"
+        if not (folder / f"study.{'bed' if form == 'plink' else form}").exists():
+            sizes = "--samples", samples, "--variables", variables
+            lps("simulate", scenario, *sizes, "--format", form, "--out", folder, repeats=1)
+        return folder / "study"
+
+    @property
+    def out(self):
+        return "--out", self.folder / "results"
