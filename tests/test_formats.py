@@ -262,7 +262,7 @@ X 30 haploid A G . . . GT 1 0 .
 
 
 def test_half_calls_and_multiallelic_sites_follow_their_options():
-    Path("edge.vcf").write_text(VCF)
+    Path("edge.vcf").write_text(VCF + "\n")
 
     def calls(**options):
         return calls_of(read_vcf("edge.vcf", DataOptions(**options)).genotypes).T.tolist()
@@ -277,6 +277,12 @@ def test_half_calls_and_multiallelic_sites_follow_their_options():
     for option, place in (("half_calls", "1:10"), ("multiallelic", "1:20")):
         with pytest.raises(DataError, match=place):
             calls(**{option: "error"})
+
+
+def test_a_vcf_that_is_cut_short_is_refused():
+    Path("cut.vcf").write_text(VCF[: VCF.index(".\t1|1")])
+    with pytest.raises(DataError, match="line 4"):
+        read_vcf("cut.vcf", DataOptions())
 
 
 @given(st.sampled_from(["bed", "bim", "fam", "vcf"]), EDITS, LENGTHS)

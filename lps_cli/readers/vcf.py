@@ -1,5 +1,8 @@
 """VCF and BCF files, through cyvcf2."""
 
+import gzip
+import itertools
+import re
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
@@ -18,6 +21,7 @@ from lps_cli.readers.sites import Site, SiteList
 from lps_cli.readers.text import is_stream, require_file
 
 _UNCALLED, _NO_SECOND_COPY = -1, -2  # cyvcf2's codes
+_CONTIG = re.compile(rb'[^\s,<>"]+')
 _BGZF_START = b"\x1f\x8b\x08\x04"
 _BGZF_END = bytes.fromhex("1b0003000000000000000000")
 
@@ -30,11 +34,14 @@ def read_vcf(path: str, options: DataOptions) -> GenotypeFile:
     cyvcf2.cyvcf2.set_htslib_log_level(0)
     sites, packed, notes = SiteList(path, options.multiallelic), list[Array](), Counter[str]()
     try:
+        contigs, records = _survey(path)
         reader = cyvcf2.VCF(str(require_file(path).resolve()))
+        for contig in contigs:
+            reader.add_to_header(f"##contig=<ID={contig}>")
         samples = Samples(path, list(reader.samples)).unique()
         if len(samples) == 0:
             raise DataError(f"{path} lists sites but no samples. Use a file with genotypes.")
-        for record in reader:
+        for record in itertools.islice(reader, records):
             packed.extend(_record_calls(record, sites, path, options, notes))
             remedy = "Filter the file first."
             limits.enforce(
@@ -63,11 +70,34 @@ def _require_whole(path: str) -> None:
                 raise DataError(f"{path} is truncated: it lacks its end marker. Copy it again.")
 
 
+def _survey(path: str) -> tuple[list[str], int | None]:
+    """The contigs of a text VCF and its number of records, each as wide as the header.
+
+    On a contig that the header does not declare, cyvcf2 overlooks a faulty line, and crashes.
+    """
+    with open(path, "rb") as file:
+        opener: Any = gzip.open if file.read(2) == _BGZF_START[:2] else open
+    contigs, tabs, records = dict[bytes, None](), 0, 0
+    with opener(path, "rb") as lines:
+        if lines.peek(3)[:3] == b"BCF":
+            return [], None
+        for number, line in enumerate(lines, 1):
+            contig = line[: line.find(b"\t")]
+            if line.startswith(b"#") and not records:
+                tabs = line.count(b"\t")
+            elif line.count(b"\t") == tabs and b"\0" not in line and _CONTIG.fullmatch(contig):
+                contigs[contig], records = None, records + 1
+            elif not line.isspace() or not all(rest.isspace() for rest in lines):
+                raise DataError(
+                    f"{path}, line {number}: not a record of {tabs + 1} fields with tabs between "
+                    f"them. Check that it is a VCF file, and complete."
+                )
+    return [contig.decode() for contig in contigs], records
+
+
 def _record_calls(
     record: Any, sites: SiteList, path: str, options: DataOptions, notes: Counter[str]
 ) -> Iterator[Array]:
-    if not record.FORMAT:  # asked for the alleles of a line that is cut short, cyvcf2 crashes
-        raise ValueError("a line is cut short, or has no genotypes")
     site = Site(record.ID or ".", record.CHROM, str(record.POS), record.REF, record.ALT)
     where = f"The site at {site.chromosome}:{site.position} of {path}"
     for allele in sites.add(site):
