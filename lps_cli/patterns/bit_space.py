@@ -84,8 +84,8 @@ class BitSpace(Space):
         # With the rarest variable as root, whole roots fall below any threshold of interest.
         ranking = np.argsort(support, kind="stable")
         self._variable_of = ranking[support[ranking] >= min_support]
-        self._memory: dict[int, tuple[Array, Array]] = {}
-        self.scanned = 0.0  # the work done so far, in complete scans
+        self._memory: dict[int, tuple[Array, Array, Array]] = {}
+        self._latest_sums = b"", np.empty(0)
 
     @lazy
     def _engine(self) -> _Engine:
@@ -105,7 +105,11 @@ class BitSpace(Space):
         return np.bitwise_and.reduce(self.matrix.ones[members], axis=1)
 
     def variable_sums(self, values: Array, squared: bool = False) -> Array:
-        return row_sums(self.matrix.ones, values)
+        key, sums = self._latest_sums  # main effects and then interactions ask for the same
+        if key != values.tobytes():
+            sums = row_sums(self.matrix.ones, values)
+            self._latest_sums = values.tobytes(), sums
+        return sums.copy()
 
     def admits(self, columns: Array) -> Array:
         support = bits.count(columns)
@@ -122,33 +126,28 @@ class BitSpace(Space):
     ) -> Hits:
         if self.max_order == 1 or len(self._variable_of) < 2:
             return self._no_hits()
-        ceilings = self._ceilings(residual, stream)
+        sums = self.variable_sums(residual)[self._variable_of]
+        ceilings = self._ceilings(residual, sums, stream)
         roots = np.flatnonzero(ceilings[:-1] >= max(floor, certain))
         hits, found = self._scan(_Request(uuid.uuid4().hex, residual, floor, keep, False), roots)
         ceilings[roots] = np.minimum(ceilings[roots], found)
-        self._memory[stream] = residual.copy(), ceilings
+        self._memory[stream] = residual.copy(), sums, ceilings
         return hits
 
     def _standardised_interactions(self, residual: Array, floor: float, keep: int) -> Hits:
         roots = np.arange(max(len(self._variable_of) - 1, 0))
         return self._scan(_Request(uuid.uuid4().hex, residual, floor, keep, True), roots)[0]
 
-    def _ceilings(self, residual: Array, stream: int) -> Array:
+    def _ceilings(self, residual: Array, sums: Array, stream: int) -> Array:
         """For each root, a bound on |Σ residual| of every pattern under it.
 
-        Since the last scan, no such sum can have moved further than the changes allow.
+        Since the last scan, no such sum can have moved further than the changes allow: by all
+        the gains among the root's samples, or all the losses, which is ½ (Σ |Δ| + |Σ Δ|).
         """
-        ceilings = self._reach(residual)
-        if stream in self._memory:
-            earlier, proven = self._memory[stream]
-            ceilings = np.minimum(ceilings, proven + self._reach(residual - earlier))
-        return ceilings
-
-    def _reach(self, values: Array) -> Array:
-        """The largest |Σ values| that any subset of each root's samples has."""
-        rows = self._engine.tree.rows
-        gains, losses = (row_sums(rows, np.maximum(side, 0.0)) for side in (values, -values))
-        return np.maximum(gains, losses) * (1 + 1e-12)
+        earlier, earlier_sums, proven = self._memory.get(stream, (0.0, 0.0, 0.0))
+        moved = row_sums(self._engine.tree.rows, np.abs(residual - earlier))
+        rounding = 1e-12 * np.abs(residual).sum()
+        return proven + (moved + np.abs(sums - earlier_sums)) / 2 + rounding
 
     def _scan(self, request: _Request, roots: Array) -> tuple[Hits, Array]:
         if len(roots) == 0:
@@ -161,7 +160,6 @@ class BitSpace(Space):
                 ceilings.append(bounds)
                 progress.advance()
         share = float(self._seconds[roots].sum() / self._seconds.sum())
-        self.scanned += share
         if share > 0.1:
             self.last_full_scan_seconds = (time.monotonic() - started) / share
         ranks, statistics = top_hits(parts, request.keep)

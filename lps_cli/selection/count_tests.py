@@ -1,5 +1,6 @@
 """Tests of one SNP at a time without covariates, where the genotype counts say everything."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,18 @@ class ColumnTests(NamedTuple):
     freedom: Array  # 0 for a column that cannot be tested
     strongest: Array  # the largest 1-df statistic: Wald's, or likelihood ratio under separation
     effects: Array  # [column, 2] the first two coefficients; NaN if absent or infinite
+
+
+def chi_square_tail(statistics: Array, freedom: Array) -> Array:
+    """p-values; NaN without any freedom. SNPs need only closed forms, and so no slow import."""
+    half, p = np.maximum(statistics, 0) / 2, np.full(len(statistics), np.nan)
+    p[freedom == 1] = list(map(math.erfc, np.sqrt(half[freedom == 1]).tolist()))
+    p[freedom == 2] = np.exp(-half[freedom == 2])
+    if (freedom > 2).any():
+        from scipy.special import gammaincc
+
+        p[freedom > 2] = gammaincc(freedom[freedom > 2] / 2, half[freedom > 2])
+    return p
 
 
 def _loglik(cases: Array, totals: Array) -> Array:

@@ -1,16 +1,36 @@
 """Tests of one column at a time by logistic fits, adjusted for covariates."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from lps_cli import bits
 from lps_cli.bits import Array
 from lps_cli.coding.matrix import VariableMatrix
-from lps_cli.jit import kernel
+from lps_cli.jit import helper, kernel
 from lps_cli.selection.count_tests import HUGE_VARIANCE, ColumnTests
 from lps_cli.solvers import cholesky, rank
-from lps_cli.solvers.design import Design
-from lps_cli.solvers.likelihood import hessian
+from lps_cli.solvers.design import Design, add_multiple, column_sum, dot
+from lps_cli.solvers.likelihood import evaluate, gradient, hessian
 from lps_cli.solvers.refit import Refit, maximise, refit
+
+_QUICK_STEPS = 6
+_NEARLY_THERE, _THERE = 2e-5, 3e-8  # Newton decrements
+
+
+class _Start(NamedTuple):
+    """The covariates-only fit, which every column's fit is close to."""
+
+    coefficients: Array
+    excess: Array  # mean − response
+    weighted: Array  # the unpenalised columns times the variance; the intercept's comes first
+    curvature: Array
+
+    @classmethod
+    def of(cls, base: Design, null: Refit) -> "_Start":
+        mean = null.mean[0]
+        weighted = base.dense * (mean * (1 - mean))
+        return cls(null.coefficients, mean - base.response[0], weighted, weighted @ base.dense.T)
 
 
 def fit_columns(matrix: VariableMatrix, columns: int, base: Design, null: Refit) -> ColumnTests:
@@ -20,7 +40,8 @@ def fit_columns(matrix: VariableMatrix, columns: int, base: Design, null: Refit)
     tests = ColumnTests(np.zeros(columns), sizes, np.zeros(columns), np.full((columns, 2), np.nan))
     for size in np.unique(sizes[sizes > 0]).tolist():
         alike = np.flatnonzero(sizes == size)
-        for block in bits.blocks(len(alike), matrix.samples * size):
+        # Only numeric variables are unpacked. Long calls leave other threads free to read.
+        for block in bits.blocks(len(alike), matrix.samples * size if matrix.numeric else 1):
             chosen = alike[block]
             variables = (starts[chosen, None] + np.arange(size)).ravel()
             _test_alike(matrix, variables, chosen, base, null, tests)
@@ -45,7 +66,9 @@ def _test_alike(
         packed, dense = base.packed, bits.padded(values)
     rows = dense if len(dense) else packed
     scratch = base.extended(rows[:size], np.zeros(size))
-    losses, effects, variances = _fit_each(scratch, null.coefficients, dense, packed, len(chosen))
+    losses, effects, variances = _fit_each(
+        scratch, _Start.of(base, null), dense, packed, len(chosen)
+    )
     singles = effects**2 / np.maximum(variances, 1e-300)
     for index in np.flatnonzero(~((variances > 0) & (variances < HUGE_VARIANCE)).all(axis=1)):
         design = base.extended(rows[size * index : size * (index + 1)], np.zeros(size))
@@ -56,22 +79,20 @@ def _test_alike(
 
 @kernel
 def _fit_each(
-    scratch: Design, null: Array, dense: Array, packed: Array, count: int
+    scratch: Design, start: _Start, dense: Array, packed: Array, count: int
 ) -> tuple[Array, Array, Array]:
     """Copy each column's variables in turn to the end of `scratch`, and fit it."""
-    fixed, width = len(null), len(scratch.component)
+    fixed, width = len(start.coefficients), len(scratch.component)
     size, mean = width - fixed, np.zeros(scratch.response.shape)
     losses, effects, variances = np.zeros(count), np.zeros((count, size)), np.zeros((count, size))
     for column in range(count):
-        point = np.zeros(width)
-        for place in range(fixed):
-            point[place] = null[place]
         for place in range(size):
             for sample in range(dense.shape[1] if len(dense) else 0):
                 scratch.dense[fixed + place, sample] = dense[size * column + place, sample]
             for word in range(packed.shape[1] if len(packed) else 0):
                 scratch.packed[place, word] = packed[size * column + place, word]
-        losses[column], factor = maximise(scratch, point, mean)
+        point = _approach(scratch, start, mean)
+        losses[column], factor = maximise(scratch, point, mean, _THERE)
         for place in range(size):
             unit = np.zeros(width)
             unit[fixed + place] = 1.0
@@ -79,6 +100,47 @@ def _fit_each(
             effects[column, place] = point[fixed + place]
             variances[column, place] = unit[fixed + place]
     return losses, effects, variances
+
+
+@kernel
+def _approach(design: Design, start: _Start, mean: Array) -> Array:
+    """Come close to the maximum by cheap steps, which all use the curvature at the start."""
+    fixed, width = len(start.coefficients), len(design.component)
+    point, slope, step = np.zeros(width), np.zeros(width), np.zeros(width)
+    factor = np.zeros((width, width))
+    _first_derivatives(design, start, slope, factor)
+    cholesky.factorise(factor)
+    for place in range(fixed):
+        point[place] = start.coefficients[place]
+    for _ in range(_QUICK_STEPS):
+        for place in range(width):
+            step[place] = slope[place]
+        cholesky.solve(factor, step)
+        if not dot(step, step, width) < 1:  # too far for that curvature to be trusted
+            break
+        add_multiple(point, -1.0, step, width)
+        if dot(step, slope, width) < _NEARLY_THERE:
+            break
+        evaluate(design, point, mean)
+        slope = gradient(design, mean)
+    return point
+
+
+@helper
+def _first_derivatives(design: Design, start: _Start, slope: Array, curvature: Array) -> None:
+    """The lower triangle, as if a column's variables had no samples in common."""
+    fixed = len(start.coefficients)
+    for row in range(len(slope)):
+        for other in range(min(row + 1, fixed)):
+            if row < fixed:
+                curvature[row, other] = start.curvature[row, other]
+            else:
+                curvature[row, other] = column_sum(design, row, start.weighted[other])
+        if row >= fixed:
+            slope[row] = column_sum(design, row, start.excess)
+            curvature[row, row] = curvature[row, 0] if row >= len(design.dense) else 0.0
+            for sample in range(design.samples if row < len(design.dense) else 0):
+                curvature[row, row] += start.weighted[0, sample] * design.dense[row, sample] ** 2
 
 
 def _test_with_care(design: Design, null: Refit) -> tuple[Array, Array, int]:

@@ -5,6 +5,7 @@ All are on the scale of the mean negative log-likelihood.
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,8 +31,11 @@ def optimism(design: Design, mean: Array, products: Array) -> float:
         return math.inf
     curvature = hessian(design, np.arange(design.width), mean)
     misfit = float(design.response[0] @ (1 - mean[0])) / spare
-    if not rank.is_saturated(design, mean):
-        return _trace_of_quotient(curvature, products) * misfit
+    with suppress(np.linalg.LinAlgError):
+        trace = _trace_of_quotient(curvature, products)
+        # It is the sum of the inverse mean variances, none of which can then be saturated.
+        if 0 < trace < 1 / rank.SATURATED:
+            return trace * misfit
     variances = rank.mean_variances(curvature, products)[0]
     separated = variances < rank.SATURATED
     return float((1 / variances[~separated]).sum() * misfit + separated.sum())
@@ -40,11 +44,14 @@ def optimism(design: Design, mean: Array, products: Array) -> float:
 def _trace_of_quotient(curvature: Array, products: Array) -> float:
     """tr H = tr((BᵀWB)⁻¹ BᵀB), which needs no n × n matrix."""
     if len(products) < _LARGE:
-        return float(np.linalg.solve(curvature, products).trace())
+        inverse = np.linalg.inv(np.linalg.cholesky(curvature))
+        return float(np.vdot(inverse @ products, inverse))
     from scipy.linalg import lapack
 
-    upper = lapack.dpotri(lapack.dpotrf(curvature.T)[0], overwrite_c=True)[0]
-    return float(2 * np.vdot(upper.T, products) - upper.diagonal() @ products.diagonal())
+    factor, failed = lapack.dpotrf(curvature.T)
+    upper = lapack.dpotri(factor, overwrite_c=True)[0]
+    trace = 2 * np.vdot(upper.T, products) - upper.diagonal() @ products.diagonal()
+    return math.inf if failed else float(trace)
 
 
 def imbalance(terms: Sequence[Term], max_order: int) -> float:

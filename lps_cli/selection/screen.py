@@ -12,7 +12,7 @@ from lps_cli.coding.snps import SnpBlock, code_snps, read_block
 from lps_cli.messages import Progress
 from lps_cli.options import DEFAULT_SCREEN_P, CodingOptions, ScreenOptions
 from lps_cli.readers.study import Study
-from lps_cli.selection.count_tests import ColumnTests, compare_cells, compare_trend
+from lps_cli.selection.count_tests import ColumnTests, chi_square_tail, compare_cells, compare_trend
 from lps_cli.workers import Workers
 
 _BLOCK_GENOTYPES = 1 << 23
@@ -57,12 +57,10 @@ class _Adjustment:
 def screen_columns(
     study: Study, covariates: Array, coding: CodingOptions, options: ScreenOptions, workers: Workers
 ) -> Screen:
-    from scipy.special import chdtrc
-
     tests, flipped, frequency = _test_all(study, covariates, _for_tests(coding), workers)
     testable = tests.freedom > 0
-    p = np.where(testable, chdtrc(1, np.maximum(tests.strongest, 0)), np.nan)
-    p_joint = np.where(testable, chdtrc(tests.freedom, np.maximum(tests.deviance, 0)), np.nan)
+    p = chi_square_tail(tests.strongest, 1 * testable)
+    p_joint = chi_square_tail(tests.deviance, tests.freedom)
     fdr, penalty = benjamini_hochberg(p_joint), None
     if options.screen_lasso is not None:
         kept, penalty = lasso_screen(study, covariates, coding, options.screen_lasso)

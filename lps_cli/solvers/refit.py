@@ -7,7 +7,7 @@ import numpy as np
 from lps_cli.bits import Array
 from lps_cli.jit import helper, kernel
 from lps_cli.solvers import cholesky
-from lps_cli.solvers.design import Design, dot
+from lps_cli.solvers.design import Design, add_multiple, dot
 from lps_cli.solvers.likelihood import evaluate, gradient, hessian
 
 _MOST_ITERATIONS = 100
@@ -26,12 +26,15 @@ class Refit(NamedTuple):
 def refit(design: Design, start: Array | None = None) -> Refit:
     coefficients = np.zeros(design.width) if start is None else start.copy()
     mean = np.empty(design.response.shape)
-    return Refit(coefficients, maximise(design, coefficients, mean)[0], mean)
+    return Refit(coefficients, maximise(design, coefficients, mean, 0.0)[0], mean)
 
 
 @kernel
-def maximise(design: Design, point: Array, mean: Array) -> tuple[float, Array]:
-    """Move `point` to the maximum likelihood. Gives the loss and the factorised Hessian."""
+def maximise(design: Design, point: Array, mean: Array, trusted: float) -> tuple[float, Array]:
+    """Move `point` to the maximum likelihood. Gives the loss and the factorised Hessian.
+
+    A step whose decrement is below `trusted` is the last, and leaves `mean` as it was before it.
+    """
     size = len(point)
     columns, trial = np.zeros(size, np.int64), np.zeros(size)
     for column in range(size):
@@ -45,6 +48,9 @@ def maximise(design: Design, point: Array, mean: Array) -> tuple[float, Array]:
         slope, factor = gradient(design, mean), hessian(design, columns, mean)
         step = _newton_direction(factor, slope, np.zeros(size))
         decrement = dot(step, slope, size)
+        if decrement < trusted and dot(step, step, size) < trusted:
+            add_multiple(point, -1.0, step, size)
+            return loss - decrement / 2, factor
         # Under separation each step gains only a fixed share of what is left: go further.
         length = 4.0 if 0.2 * earlier < decrement < 0.5 * earlier and decrement < 1 else 1.0
         loss, moved = _line_search(design, point, loss, step, length, trial, mean)

@@ -13,14 +13,15 @@ from lps_cli.store.atomic import replacing
 
 Columns = Iterable[tuple[str, Any]]
 
+_BREAK = re.compile(r"[\t\n\r\0]")
 _FORMULA = re.compile(r"[=+\-@]")
 _NUMBER = re.compile(r"[-+]?\d+(\.\d*)?([eE][-+]?\d+)?|[-+]")  # which no spreadsheet runs
-_SPECIAL = re.compile(r'[\t\n\r"]|(?:^|\0)[=+\-@]')
+_SPECIAL = ("\t", "\n", "\r", '"', "\0=", "\0+", "\0-", "\0@")
 _CELLS_AT_ONCE = 300_000
 
 
 def text_cell(text: str) -> str:
-    text = re.sub(r"[\t\n\r]", " ", text)
+    text = _BREAK.sub(" ", text)
     if _FORMULA.match(text) and not _NUMBER.fullmatch(text):
         text = "'" + text
     return '"' + text.replace('"', '""') + '"' if '"' in text else text or "NA"
@@ -34,15 +35,17 @@ def _cell(value: Any) -> str:
     return "NA" if value is None else str(int(value))
 
 
-def _cells(values: Any, digits: int) -> list[str]:
-    """The same as `_cell` for each value, but quick enough for a whole genome."""
-    if isinstance(values, np.ndarray) and values.dtype.kind in "fiub":
-        form = f"%.{digits}g\0" if values.dtype.kind == "f" else "%d\0"
-        text = form * len(values) % tuple(values.tolist())
-        return text.replace("nan", "NA").replace("inf", "Inf").split("\0")[:-1]
-    if isinstance(values, np.ndarray) and not _SPECIAL.search("\0".join(values)):
-        return [text or "NA" for text in values]
-    return [_cell(value) for value in values]
+def _fields(values: Any, digits: int) -> tuple[str, list[Any]]:
+    """A format and its arguments, which give what `_cell` does but are quick for a whole genome."""
+    if isinstance(values, np.ndarray) and values.dtype.kind in "iub":
+        return "%d", values.tolist()
+    if isinstance(values, np.ndarray) and values.dtype.kind == "f":
+        return f"\0%.{digits}g", (values + 0.0).tolist()  # marked, so that its nan can be found
+    if isinstance(values, np.ndarray):
+        text = "\0" + "\0".join(values) + "\0"
+        if not any(special in text for special in _SPECIAL):
+            return "%s", [each or "NA" for each in values] if "\0\0" in text else values.tolist()
+    return "%s", [_cell(value) for value in values]
 
 
 def tsv_chunks(columns: Columns, digits: int = 12) -> Iterator[bytes]:
@@ -50,8 +53,13 @@ def tsv_chunks(columns: Columns, digits: int = 12) -> Iterator[bytes]:
     yield ("\t".join(map(text_cell, _distinct(names))) + "\n").encode()
     step = max(_CELLS_AT_ONCE // len(names), 50)
     for start in range(0, len(values[0]), step):
-        cells = [_cells(each[start : start + step], digits) for each in values]
-        yield ("\n".join(map("\t".join, zip(*cells, strict=True))) + "\n").encode()
+        forms, cells = zip(
+            *(_fields(each[start : start + step], digits) for each in values), strict=True
+        )
+        rows = map(("\t".join(forms) + "\n").__mod__, zip(*cells, strict=True))
+        yield (
+            "".join(rows).replace("\0nan", "NA").replace("\0inf", "Inf").replace("\0", "").encode()
+        )
 
 
 def _distinct(names: Sequence[str]) -> list[str]:

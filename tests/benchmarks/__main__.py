@@ -1,6 +1,7 @@
 """`make bench`: print the table of docs/performance.md, with whichever peers are installed."""
 
 import argparse
+import compileall
 import os
 import tempfile
 from pathlib import Path
@@ -9,6 +10,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before numpy loads, as the command l
 
 from tests.benchmarks import commands, lasso, scan
 from tests.benchmarks.measure import THREADS, Bench
+from tests.support import ROOT
 
 PARTS = {
     "step1": lasso.step_one,
@@ -34,6 +36,7 @@ def main():
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"unknown part: {', '.join(unknown)}")
+    compileall.compile_dir(ROOT / "lps_cli", quiet=1)  # as installing does
     print(f"{THREADS} threads\n\n| work | lps | peer | result |\n| --- | --- | --- | --- |")
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(Path(folder), Path(arguments.data or folder), arguments.adelie)

@@ -63,7 +63,7 @@ def _objectives(fits, samples):
 
 
 def step_one(bench):
-    prefix, folder = bench.study("gaw", 3500, 72), bench.folder / "explicit"
+    prefix, folder = bench.study("example", 3500, 72), bench.folder / "explicit"
     data = DataOptions(bfile=str(prefix), factors=str(prefix.with_name("factors.tsv")))
     with muted():
         study = Analysis(lambda: load_study(data), Settings.of({"max_order": 3}))
