@@ -15,7 +15,7 @@ from lps_cli.solvers.likelihood import evaluate, gradient, hessian
 from lps_cli.solvers.refit import Refit, maximise, refit
 
 _QUICK_STEPS = 6
-_NEARLY_THERE, _THERE = 2e-5, 3e-8  # Newton decrements
+_THERE = 3e-8  # a Newton decrement, at which variances are right to about five digits
 
 
 class _Start(NamedTuple):
@@ -112,6 +112,7 @@ def _approach(design: Design, start: _Start, mean: Array) -> Array:
     cholesky.factorise(factor)
     for place in range(fixed):
         point[place] = start.coefficients[place]
+    earlier = 1e-3
     for _ in range(_QUICK_STEPS):
         for place in range(width):
             step[place] = slope[place]
@@ -119,8 +120,10 @@ def _approach(design: Design, start: _Start, mean: Array) -> Array:
         if not dot(step, step, width) < 1:  # too far for that curvature to be trusted
             break
         add_multiple(point, -1.0, step, width)
-        if dot(step, slope, width) < _NEARLY_THERE:
+        decrement = dot(step, slope, width)
+        if 4 * decrement**2 <= _THERE * earlier:  # each step shrinks it by about the same factor
             break
+        earlier = decrement
         evaluate(design, point, mean)
         slope = gradient(design, mean)
     return point
