@@ -8,9 +8,21 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import lps_cli
 from lps_cli.patterns.counting import all_patterns
 from lps_cli.selection.grouped import assign_groups, list_runs, run_variables
-from tests.support import QUICK, coefficients_of, lps, model_of, results_of, start, table, wait_for
+from tests.support import (
+    QUICK,
+    coefficients_of,
+    expit,
+    frame_of,
+    lps,
+    model_of,
+    results_of,
+    start,
+    table,
+    wait_for,
+)
 
 
 @given(
@@ -47,6 +59,14 @@ def test_it_finds_the_planted_patterns_with_two_penalties(grouped):
     path = table(grouped / "out/path.tsv")
     assert (path["lambda"] != path.lambda_interaction).any()
     assert path.bgacv2[path.selected == 1].item() == path.bgacv2.min()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_lone_main_effect_is_not_lost_to_the_empty_model(seed):
+    generator = np.random.default_rng(seed)
+    rows = generator.random((40, 1000)) < 0.4
+    study = frame_of(rows, generator.random(1000) < expit(-1 + 1.5 * rows[0]))
+    assert "x1=1" in set(lps_cli.fit(study, group_size=20).patterns.pattern)
 
 
 def test_shards_merge_to_the_same_fit(grouped, unfitted):

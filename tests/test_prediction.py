@@ -89,6 +89,15 @@ def test_ambiguous_strands_and_missing_values_are_said(frame, caplog):
     assert all(text in caplog.text for text in ("snp4: A/T and C/G", "get NA", "fill value"))
 
 
+def test_turning_a_snp_round_on_one_named_allele_is_said(frame, caplog):
+    copies = frame.snp4.str.count("G")
+    model = lps_cli.fit(pd.DataFrame({"y": frame.y, "snp4_G": copies}))
+    expected = model.predict(pd.DataFrame({"snp4_G": copies}))
+    assert "second allele" not in caplog.text
+    pd.testing.assert_frame_equal(model.predict(pd.DataFrame({"snp4_C": 2 - copies})), expected)
+    assert "counts G in the model and C in the data" in caplog.text
+
+
 def test_crossval_measures_equal_scikit_learns_and_folds_never_see_their_samples(frame):
     options = "--table", EXAMPLE / "study.csv", "--screen-top", 12, "--orient", "risk"
     lps("run", *options, *QUICK, "--out", "out")

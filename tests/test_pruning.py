@@ -81,6 +81,22 @@ def test_estimates_equal_statsmodels():
     np.testing.assert_allclose(model.predict(frame).probability, full.predict(), rtol=1e-7)
 
 
+@pytest.mark.parametrize("rule", ["bgacv", "calibrated"])
+@pytest.mark.parametrize("unit", [1e-4, 1e5])
+def test_standard_errors_hold_in_any_units(rule, unit):
+    generator = np.random.default_rng(0)
+    a, b, smoking = *generator.normal(2, 1, (2, 2000)), generator.integers(0, 2, 2000)
+    outcome = (generator.random(2000) < expit(-2 + 0.5 * a * b + smoking)).astype(int)
+    study = pd.DataFrame({"a": a * unit, "b": b * unit, "smoking": smoking, "y": outcome})
+    model = lps_cli.fit(study, coding="additive", rule=rule).patterns
+    columns = [study[[v.split("=")[0] for v in p.split(" & ")]].prod(axis=1) for p in model.pattern]
+    sizes = np.array([column.std() for column in columns])
+    fit = logit_fit(outcome, [column / column.std() for column in columns])[0]
+    assert len(model) > 0
+    np.testing.assert_allclose(model.coefficient * sizes, fit.params[1:], rtol=1e-6)
+    np.testing.assert_allclose(model.se * sizes, fit.bse[1:], rtol=1e-6)
+
+
 def test_separation_gives_firths_estimate_which_adds_a_half_to_each_cell():
     frame = pd.DataFrame({"x": [1] * 30 + [0] * 170, "y": [1] * 70 + [0] * 130})
     row = lps_cli.fit(frame).patterns.iloc[0]
@@ -121,6 +137,9 @@ def test_prices_are_the_quantiles_of_their_shares():
     assert prices.single(1) == pytest.approx(quantile(0.05 / 2 / 100))
     assert prices.single(2) == pytest.approx(quantile(0.05 / 6 / 4950))
     assert prices.single(3) == pytest.approx(quantile(0.05 / 3 / 161_700))
+    oriented = Prices([100, 4950, 161_700], 0.05, oriented=True)
+    assert oriented.single(1) == prices.single(1)
+    assert oriented.single(3) == pytest.approx(quantile(0.05 / 3 / 161_700 / 4))
     reusing = quantile(0.05 / 6 / 2 / (100 * 1))
     assert prices.total([Term((4, 7)), Term((4,))]) == pytest.approx(prices.single(1) + reusing)
 

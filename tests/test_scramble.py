@@ -3,13 +3,16 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from scipy import stats
 
 import lps_cli
 from lps_cli.options import ScrambleOptions
 from lps_cli.pipeline.scramble import permute
 from lps_cli.pipeline.units import Ledger
+from lps_cli.selection.association import Association
 from lps_cli.simulation.scenarios import simulate
+from lps_cli.solvers.lasso import Term
 from tests.support import (
     QUICK,
     binary_study,
@@ -17,6 +20,7 @@ from tests.support import (
     explicit,
     frame_of,
     lps,
+    problem_of,
     results_of,
     start,
     table,
@@ -30,6 +34,33 @@ def shuffled(outcome, number, seed=0):
 
 def chi_squares(values, outcome):
     return np.array([len(outcome) * np.corrcoef(row, outcome)[0, 1] ** 2 for row in values])
+
+
+def test_the_statistic_has_the_covariates_projected_out():
+    rows, outcome = binary_study(0, 500, 6)
+    covariates = np.array([rows[0] + np.random.default_rng(0).normal(0, 0.3, 500), rows[5]])
+    association = Association(problem_of(rows, outcome, 3, covariates))
+    design, (patterns, values) = sm.add_constant(covariates.T), explicit(rows, range(6), 3)
+    p = sm.Logit(outcome, design).fit(disp=0, tol=1e-12).predict()
+    expected = [
+        0
+        if each == (5,)
+        else (x @ (outcome - p)) ** 2 / sm.OLS(x, design).fit().ssr / np.mean(p * (1 - p))
+        for each, x in zip(patterns, values, strict=True)
+    ]
+    np.testing.assert_allclose([association.of(Term(each)) for each in patterns], expected, 1e-6)
+    assert association.largest([]) == pytest.approx(max(expected))
+
+
+@pytest.mark.parametrize("standardize", [False, True])
+def test_an_additive_term_is_refound_whichever_alleles_a_permutation_counts(standardize):
+    generator = np.random.default_rng(0)
+    copies = generator.binomial(2, 0.5, (1500, 4))
+    study = pd.DataFrame(np.array(["AA", "AG", "GG"])[copies]).add_prefix("rs")
+    study["y"] = 1 * (generator.random(1500) < expit((copies[:, 0] - 1) * (copies[:, 1] - 1)))
+    options = {"coding": "additive", "orient": "risk", "standardize": standardize}
+    model = lps_cli.fit(study, rule="calibrated", permutations=10, null="model", **options)
+    assert model.patterns.query("order == 2").refound.tolist() == [1.0]
 
 
 def test_p_adjusted_compares_with_the_largest_statistic_of_all_candidates():

@@ -149,7 +149,8 @@ class Analysis:
 
         problem, options, (chosen, seen) = self.search.problem, self.settings.prune, self.shortlist
         if options.rule == "calibrated" and len(self.dataset.variables.matrix):
-            prices = Prices(self.dataset.searched, options.alpha, problem.components)
+            oriented = self.settings.coding.orient == "risk"
+            prices = Prices(self.dataset.searched, options.alpha, problem.components, oriented)
             return calibrate(problem, chosen, seen, prices)
         criterion = self.search.criterion(self.settings.pruning_score)
         return eliminate(problem, chosen, criterion, prune=options.rule != "none")

@@ -45,7 +45,7 @@ class Estimates:
         """One for each pattern, with the columns of model.tsv."""
         mean = fitted(self._design, self.coefficients)[1]
         information = hessian(self._design, np.arange(self._design.width), mean)
-        errors = np.sqrt(np.linalg.pinv(information, 1e-14, hermitian=True).diagonal())
+        errors = np.sqrt(rank.covariance(information).diagonal())
         null_loss = refit(self._problem.base).loss
         return [
             self._row(place, float(errors[self._fixed + place]), null_loss)

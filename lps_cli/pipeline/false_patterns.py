@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from lps_cli.pipeline.analysis import Analysis
+from lps_cli.selection.association import Association
 
 Row = dict[str, Any]
 
@@ -63,10 +64,10 @@ class Tally:
         """`p_adjusted` and `refound` for each pattern of the model."""
         maxima = [result["max_statistic"] for result in self._of("outcome")]
         again = [{found["identity"] for found in result["found"]} for result in self._of("model")]
-        rows = []
+        association, rows = Association(self._search.problem), []
         for term in self._terms:
             # A permutation that ties with the data counts against them, whatever the rounding.
-            statistic, identity = self._search.association(term), self._search.identity(term)
+            statistic, identity = association.of(term), self._search.identity(term)
             beaten = sum(largest >= statistic * (1 - 1e-9) for largest in maxima)
             refound = sum(identity in each for each in again)
             rows.append(

@@ -92,6 +92,12 @@ def _aligned(variable: Variable, snp: SnpColumn) -> Column:
             f"has {'/'.join(filter(None, wanted))}. Put both on one strand and genome build, for "
             f"example with plink --flip."
         )
+    if max(same, swapped) == 0:
+        log.warning(
+            f"'{variable.column}' counts {variable.allele or variable.other_allele} in the model "
+            f"and {snp.allele or snp.other_allele} in the data, and neither names its second "
+            f"allele. They are taken for the two alleles of one strand. Check that they are."
+        )
     return snp.copies if same >= swapped else Column(snp.copies.name, 2 - snp.copies.values)
 
 

@@ -14,6 +14,7 @@ from lps_cli.pipeline.model import PatternModel, joint_probabilities
 from lps_cli.pipeline.settings import Settings
 from lps_cli.pipeline.units import Ledger, Shard, run_units
 from lps_cli.readers.study import Study
+from lps_cli.selection.association import Association
 
 NULLS = ("outcome", "model")
 Permutation = tuple[str, int]  # the null, and a number from 1
@@ -98,5 +99,5 @@ def _analyse(original: _Original, permutation: Permutation) -> dict[str, Any]:
         for term in analysis.pruning.final.terms
     ]
     if null == "outcome":
-        result["max_statistic"] = search.largest_association()
+        result["max_statistic"] = Association(search.problem).largest(analysis.pruning.final.terms)
     return result

@@ -54,8 +54,10 @@ class Search:
 
     def identity(self, term: Term) -> str:
         """The same for terms with the same carriers, whichever columns a screen has kept."""
-        column = self.problem.space.columns([term.pattern]).tobytes()
-        return f"{term.component}:{hashlib.sha256(column).hexdigest()[:20]}"
+        column = self.problem.space.columns([term.pattern])[0]
+        if column.dtype != np.uint64:  # counting the other allele changes the sign and the rounding
+            column = (column * np.sign(column[np.argmax(column != 0)]) + 0.0).astype(np.float32)
+        return f"{term.component}:{hashlib.sha256(column.tobytes()).hexdigest()[:20]}"
 
     def model(
         self,
@@ -95,24 +97,3 @@ class Search:
     def null_model(self) -> PatternModel:
         """The fit of the covariates alone."""
         return self.model([], refit(self.problem.base).coefficients, "none", 0.0)
-
-    @lazy
-    def _null_residuals(self) -> tuple[Array, Array]:
-        """Each component's residuals from the covariates alone, and their mean variance."""
-        mean = refit(self.problem.base).mean
-        variance = (mean * (1 - mean)).sum(axis=1) / self.problem.base.samples
-        return self.problem.base.response - mean, np.maximum(variance, 1e-12)
-
-    def association(self, term: Term) -> float:
-        """A pattern's marginal score χ²."""
-        residuals, variances = self._null_residuals
-        values = self.problem.space.values([term.pattern])[0]
-        spread = values[: self.problem.base.samples].var() * self.problem.base.samples
-        return float((residuals[term.component] @ values) ** 2 / spread / variances[term.component])
-
-    def largest_association(self) -> float:
-        """The largest marginal score χ² among all candidates."""
-        return max(
-            self.problem.space.most_associated(residual, 1).largest ** 2 / float(variance)
-            for residual, variance in zip(*self._null_residuals, strict=True)
-        )

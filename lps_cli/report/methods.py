@@ -173,8 +173,8 @@ def _permutations(results: Results) -> Iterator[str]:
     yield f"The whole analysis was repeated {w.listed(runs)}."
     if options.null != "model":
         yield (
-            "Adjusted p-values compare each pattern's score statistic with the largest over all "
-            "candidates in each run without association."
+            "Adjusted p-values compare each pattern's score statistic with the largest that the "
+            "search met in each run without association."
         )
 
 

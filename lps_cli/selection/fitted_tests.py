@@ -154,8 +154,7 @@ def _test_with_care(design: Design, null: Refit) -> tuple[Array, Array, int]:
     design, columns = design.take(basis), np.arange(len(basis))
     start = np.r_[null.coefficients, np.zeros(len(basis) - fixed)]
     fit = refit(design, start)
-    curvature = hessian(design, columns, fit.mean) + 1e-12 * np.eye(len(basis))
-    variances = np.linalg.inv(curvature).diagonal()
+    variances = rank.covariance(hessian(design, columns, fit.mean)).diagonal()
     for place in columns[fixed:]:
         if 0 < variances[place] < HUGE_VARIANCE:
             effects[basis[place] - fixed] = fit.coefficients[place]

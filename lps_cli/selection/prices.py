@@ -10,7 +10,11 @@ from lps_cli.solvers.lasso import Term
 class Prices:
     """Prices in units of deviance. `by_order` counts the candidates before any screen."""
 
-    def __init__(self, by_order: Sequence[int], alpha: float, components: int = 1) -> None:
+    def __init__(
+        self, by_order: Sequence[int], alpha: float, components: int = 1, oriented: bool = False
+    ) -> None:
+        # Orienting r variables by the outcome picks one tail of one of their 2ʳ cells.
+        self._sides = 2 if oriented else 1
         self._by_order, self._alpha = list(by_order), alpha / components
         self._known: dict[tuple[int, int, int], float] = {}
 
@@ -24,6 +28,7 @@ class Prices:
             if reused:
                 search = math.comb(self._by_order[0], order - reused) * math.comb(in_model, reused)
                 level = max(level, self._alpha * share / 2 / max(search, 1))
+            level /= self._sides ** (order - 1)
             self._known[key] = NormalDist().inv_cdf(max(level, 1e-300) / 2) ** 2
         return self._known[key]
 

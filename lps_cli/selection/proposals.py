@@ -10,6 +10,7 @@ from lps_cli.bits import Array
 from lps_cli.patterns.counting import Pattern
 from lps_cli.patterns.row_kernels import row_sums
 from lps_cli.selection.prices import Prices
+from lps_cli.solvers import rank
 from lps_cli.solvers.lasso import Problem, Term
 from lps_cli.solvers.likelihood import hessian
 
@@ -96,7 +97,7 @@ class Proposer:
     def _score_tests(self, columns: Array, components: Array) -> Array:
         design = self._problem.design(self._terms)
         curvature = hessian(design, np.arange(design.width), self._mean)
-        covariance = np.linalg.pinv(curvature, 1e-12, hermitian=True)
+        covariance = rank.covariance(curvature)
         fitted_columns, statistics = bits.padded(design.explicit()), np.zeros(len(columns))
         for component in np.unique(components).tolist():
             own = columns[components == component]

@@ -55,10 +55,13 @@ def _trace_of_quotient(curvature: Array, products: Array) -> float:
 
 
 def imbalance(terms: Sequence[Term], max_order: int) -> float:
-    """The factor that makes BGACV2 (pairs) or BGACV3 (triples) of BGACV, in grouped LPS."""
-    if not terms:
-        return 1.0
-    counts = np.bincount([len(term.pattern) for term in terms], minlength=max_order + 1)[1:]
+    """The factor that makes BGACV2 (pairs) or BGACV3 (triples) of BGACV, in grouped LPS.
+
+    The paper's is 0/0 for the empty model. Anything below the largest factor would let that
+    model beat strong main effects, so it gets the same as they do.
+    """
+    orders = [len(term.pattern) for term in terms] or [1]
+    counts = np.bincount(orders, minlength=max_order + 1)[1:]
     return float(1 + 0.5 * np.abs(counts - counts.mean()).sum() / counts.sum())
 
 

@@ -46,7 +46,14 @@ def null_vector(products: Array, basis: Array, column: int) -> Array:
     return vector
 
 
-def is_saturated(design: Design, mean: Array) -> bool:
+def covariance(information: Array) -> Array:
+    """The inverse, whatever the columns' units. A flat direction gets a huge variance."""
+    size = np.sqrt(np.maximum(information.diagonal(), 1e-100))
+    units = np.outer(size, size)
+    return np.linalg.inv(information / units + 1e-14 * np.eye(len(size))) / units
+
+
+def _is_saturated(design: Design, mean: Array) -> bool:
     """Whether some sample's outcome is fitted as certain, which separation brings about."""
     return bool(cell_probabilities(mean[:, : design.samples]).min() < SATURATED)
 
@@ -64,7 +71,7 @@ def mean_variances(curvature: Array, products: Array) -> tuple[Array, Array]:
 
 def separated_columns(design: Design, mean: Array) -> Array:
     """Whether each coefficient of a converged, unpenalised fit is infinite."""
-    if not is_saturated(design, mean):
+    if not _is_saturated(design, mean):
         return np.zeros(design.width, bool)
     products = gram(design)
     variances, directions = mean_variances(hessian(design, np.arange(design.width), mean), products)

@@ -15,6 +15,7 @@ from lps_cli.pipeline.scramble import permute
 from lps_cli.pipeline.units import Ledger
 from lps_cli.readers.cells import Column
 from lps_cli.readers.load import load_study
+from lps_cli.selection.association import Association
 from lps_cli.simulation import draws
 from lps_cli.simulation.scenarios import simulate
 from lps_cli.simulation.study import Simulated
@@ -73,6 +74,14 @@ def few_cases_and_carriers(generator):
     return _unrelated(generator, _snps(generator, 40, 1000, 0.05), 0.05), {"max_order": 3}
 
 
+def oriented(generator):
+    return _unrelated(generator, _snps(generator, 20, 1000), 0.4), {
+        "max_order": 3,
+        "coding": "dominant",
+        "orient": "risk",
+    }
+
+
 CONDITIONS = {
     independent: "independent variables",
     screened: "the top 40 of 2,000 SNPs",
@@ -80,6 +89,7 @@ CONDITIONS = {
     confounded: "a confounder as covariate",
     few_cases: "5% cases",
     few_cases_and_carriers: "5% cases, order 3, rare genotypes",
+    oriented: "`--orient risk`, order 3",
 }
 
 
@@ -113,7 +123,7 @@ def smallest_p_adjusted(condition, seed, permutations=19):
         analysis = analysis_of(study, select=3, rule="none", **options)
         results = permute(analysis, ScrambleOptions(permutations, "outcome", seed), Ledger())
         in_model = [row["p_adjusted"] for row in Tally(analysis, results).certainty()]
-    strongest = analysis.search.largest_association()
+    strongest = Association(analysis.search.problem).largest(analysis.pruning.final.terms)
     beaten = sum(result["max_statistic"] >= strongest * (1 - 1e-9) for result in results)
     return min(in_model, default=1.0), (1 + beaten) / (1 + permutations)
 
