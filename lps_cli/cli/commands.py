@@ -70,8 +70,9 @@ class _Command(click.Command):
         given.setdefault("threads", default_threads())
         # Units of work run side by side, each with a serial BLAS, so that no result depends on
         # the number of threads. This must precede the import of numpy.
-        for library in ("OMP", "OPENBLAS", "MKL", "RAYON"):
+        for library in ("OPENBLAS", "MKL", "BLIS", "RAYON"):
             os.environ[f"{library}_NUM_THREADS"] = "1"
+        os.environ["OMP_NUM_THREADS"] = str(given["threads"])  # Arrow's pool takes its size here
         from lps_cli.cli import actions
 
         action: Callable[[dict[str, Any]], None] = getattr(actions, str(self.name))

@@ -177,7 +177,6 @@ def _parse(body: bytes | memoryview, separator: str, width: int) -> list[Any]:
         arrow_csv.ReadOptions(
             column_names=names,
             block_size=min(max(1 << 22, 2000 * width), 1 << 28),
-            use_threads=False,
         ),
         arrow_csv.ParseOptions(
             delimiter=separator, newlines_in_values=True, invalid_row_handler=on_odd_row

@@ -79,9 +79,9 @@ class CallSource(Protocol):
 
 def pack_calls(calls: Array) -> Array:
     """Counts [variant, sample] of 0, 1 or 2, with anything negative or 3 for missing."""
-    absent = calls < 0
-    planes = [bits.pack((calls & np.int8(bit)).view(np.uint8) | absent) for bit in (1, 2)]
-    return np.stack(planes, axis=1)
+    # Anything but zero packs as 1, so the sign bit sets both planes.
+    signed_bytes = calls.astype(np.int8, casting="same_kind", copy=False).view(np.uint8)
+    return np.stack([bits.pack(signed_bytes & (0x80 | bit)) for bit in (1, 2)], axis=1)
 
 
 def unpack_calls(packed: Array, samples: int) -> Array:

@@ -40,13 +40,15 @@ def _read_parquet(data: bytes, source: str) -> Table:
     from pyarrow import parquet
 
     try:
-        file = parquet.ParquetFile(pa.BufferReader(data))
-        cells = file.metadata.num_rows * file.metadata.num_columns
+        shape = parquet.read_metadata(pa.BufferReader(data))
+        cells = shape.num_rows * shape.num_columns
         limits.enforce(f"Cells in {source}", cells, limits.MAX_TABLE_CELLS, "Use a PLINK fileset.")
-        limits.enforce(
-            f"Rows in {source}", file.metadata.num_rows, limits.MAX_SAMPLES, "Take a subset."
-        )
-        table = file.read(use_threads=False)
+        limits.enforce(f"Rows in {source}", shape.num_rows, limits.MAX_SAMPLES, "Take a subset.")
+        # Text is stored as dictionaries, and is much quicker to read as such.
+        everything = range(shape.num_columns)
+        table = parquet.ParquetFile(
+            pa.BufferReader(data), metadata=shape, read_dictionary=everything
+        ).read()
         table.validate(full=True)
         return from_arrow(table, source)
     except (pa.ArrowException, OSError, ValueError) as error:

@@ -57,6 +57,8 @@ class _Adjustment:
 def screen_columns(
     study: Study, covariates: Array, coding: CodingOptions, options: ScreenOptions, workers: Workers
 ) -> Screen:
+    if options.screen_lasso is not None:
+        study = study.held()  # the tests and the lasso both read every SNP
     tests, flipped, frequency = _test_all(study, covariates, _for_tests(coding), workers)
     testable = tests.freedom > 0
     p = chi_square_tail(tests.strongest, 1 * testable)

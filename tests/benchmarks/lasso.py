@@ -12,6 +12,7 @@ from lps_cli.pipeline.analysis import Analysis
 from lps_cli.pipeline.settings import Settings
 from lps_cli.readers.genotypes import unpack_calls
 from lps_cli.readers.load import load_study
+from lps_cli.selection.screen import lasso_screen
 from lps_cli.solvers.lasso import Lasso
 from lps_cli.workers import Workers
 from tests.benchmarks.measure import HERE, THREADS, call, has_glmnet, lps, process, row
@@ -110,9 +111,10 @@ def two_stage(bench):
     ours = lps("screen", "--bfile", prefix, *options, *bench.out)
     penalty = model_of(bench.out[1], "analysis.json")["steps"]["screen"]["facts"]["penalty"]
     with muted():
-        study = load_study(DataOptions(bfile=str(prefix)))
+        study = load_study(DataOptions(bfile=str(prefix))).held()
         settings = Settings.of({"coding": "additive", "max_order": 1, "lambda_": penalty})
         fit = Analysis(lambda: study, settings).path.best.fit
+        alone = call(lambda: lasso_screen(study, np.empty((0, study.size)), settings.coding, 10))[0]
     folder.mkdir(exist_ok=True)
     with (folder / "dense").open("wb") as file:
         for block in study.snps.blocks():
@@ -120,4 +122,11 @@ def two_stage(bench):
     study.outcomes.tofile(folder / "y")
     np.geomspace(4 * penalty, penalty, 10).tofile(folder / "lambda")
     theirs, note = _peer("glmnet", bench, folder, _objectives([fit], study.size))
-    row("`lps screen --screen-lasso 10`, 100,000 SNPs × 2,000", ours, "glmnet", theirs, note)
+    row(
+        "the lasso screen of 100,000 SNPs × 2,000 for 10, from genotypes in memory",
+        alone,
+        "glmnet",
+        theirs,
+        note,
+    )
+    row("the whole `lps screen --screen-lasso 10` process", ours, "the same", theirs)
