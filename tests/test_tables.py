@@ -182,12 +182,31 @@ def test_damaged_binary_tables_are_read_or_refused_clearly(kind, edits, length):
         ("id,y,a\n1,0,3.5\n2,1,?\n3,1,8\n", r"'\?'.*--na"),
         ("id,y,rs1\n1,0,AG\n2,1,CT\n", "more than two alleles"),
         ('id,y,a\n1,0,"1,250"\n2,1,"3,400"\n', "thousands"),
+        ('id,y,a\n1,0,"1,250.5"\n2,1,"3,400.1"\n', "'1,250.5'.*thousands"),
+        ("id;y;a\n1;0;1 250,5\n2;1;3 400,1\n", "'1 250,5'.*thousands"),
+        ("id,y,rs1\n1,0,AG\n2,1,NoCall\n3,1,AA\n", "alleles, but also 'NoCall'.*row 2.*--na"),
     ],
 )
 def test_what_is_ambiguous_is_refused_by_name(text, message):
     Path("table.csv").write_text(text)
     with pytest.raises(DataError, match=message):
         read("table.csv")
+
+
+def test_a_platforms_word_for_a_failed_call_can_be_declared():
+    Path("table.csv").write_text("id,y,rs1\n1,0,AG\n2,1,NoCall\n3,1,AA\n")
+    assert calls_of(read("table.csv", na=("NoCall",)).snps)[:, 0].tolist() == [1, -1, 0]
+
+
+def test_a_label_is_one_however_its_accents_are_encoded():
+    Path("table.csv").write_text("id,y,town\n1,0,Besan\u00e7on\n2,1,Besanc\u0327on\n3,1,Lyon\n")
+    assert read("table.csv").factors[0].values.tolist() == [0, 0, 1]
+
+
+def test_an_empty_fid_column_is_no_fid():
+    Path("table.csv").write_text("FID,IID,a\nf,1,1\ng,2,0\n")
+    Path("pheno.csv").write_text("FID,IID,y\n,2,1\n,1,0\n")
+    assert read("table.csv", pheno="pheno.csv").outcomes.tolist() == [[0, 1]]
 
 
 def test_dosages_are_rounded_on_request():

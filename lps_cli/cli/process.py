@@ -24,7 +24,9 @@ def main() -> NoReturn:
         if signal.getsignal(number) != signal.SIG_IGN:  # as nohup leaves it
             signal.signal(number, _stop)
     for stream in (sys.stdout, sys.stderr):
-        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+        # A batch job's bare locale says nothing of what will read its output.
+        encoding = "utf-8" if stream.encoding == "ascii" else None
+        stream.reconfigure(encoding=encoding, errors="replace")  # type: ignore[union-attr]
     threading.stack_size(32 << 20)  # compiling recurses deeply
     worker = threading.Thread(target=lambda: _exit(_run()), daemon=True)
     worker.start()

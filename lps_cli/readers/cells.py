@@ -1,6 +1,7 @@
 """What the cells of one column mean: missing codes, numbers and labels."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -15,6 +16,7 @@ PLINK_MISSING = -9
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _COMMA_NUMBER = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?", re.ASCII)
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}", re.ASCII)
+_GROUPED_DIGITS = re.compile(r"[-+]?[1-9]\d{0,2}(([,\s'’]\d{3})+\.|([.\s'’]\d{3})+,)\d+")
 _TRUTH = {"yes": 1.0, "true": 1.0, "y": 1.0, "t": 1.0, "no": 0.0, "false": 0.0, "n": 0.0, "f": 0.0}
 
 
@@ -79,7 +81,8 @@ class Cells:
             column = Column(self.name, without_missing_codes(numbers, na, self.where)[self.places])
             return column.as_labels() if as_labels else column
         if not as_labels:
-            self._refuse_stray_words(words, ~np.isnan(numbers))
+            self._refuse_grouped_digits()
+            self.refuse_strays(words, ~np.isnan(numbers), "numbers")
         return self._labels([gone or x == PLINK_MISSING for gone, x in zip(absent, numbers)])  # noqa: B905
 
     def _refuse_ambiguous_commas(self) -> None:
@@ -90,16 +93,26 @@ class Cells:
                 f"mark thousands. Write numbers with a decimal point and no other mark."
             )
 
-    def _refuse_stray_words(self, words: Array, numbers: Array) -> None:
-        """Read as labels, a column of numbers with one '?' would silently become many dummies."""
+    def refuse_strays(self, strays: Array, usual: Array, kind: str) -> None:
+        """Read as labels, a column of numbers or genotypes with one '?' would become dummies.
+
+        `strays` and `usual` mark the texts.
+        """
         counts = np.bincount(self.places, minlength=len(self.texts))
-        if numbers.sum() > 1 and counts[numbers].sum() > counts[words].sum():
-            row = int(np.argmax(words[self.places]))
-            stray = [f"'{text}'" for text, word in zip(self.texts, words, strict=True) if word]
+        if usual.sum() > 1 and counts[usual].sum() > counts[strays].sum() > 0:
+            row = int(np.argmax(strays[self.places]))
+            shown = [f"'{self.texts[place]}'" for place in np.flatnonzero(strays & (counts > 0))]
             raise DataError(
-                f"{self.where} holds numbers, but also {first_few(stray, 3)} (first in data row "
+                f"{self.where} holds {kind}, but also {first_few(shown, 3)} (first in data row "
                 f"{row + 1}). Correct it, declare a missing-value code with --na, or use "
                 f"--categorical or --ignore for the column."
+            )
+
+    def _refuse_grouped_digits(self) -> None:
+        if grouped := next(filter(_GROUPED_DIGITS.fullmatch, self.texts), None):
+            raise DataError(
+                f"{self.where} holds '{grouped}', which seems to have marks between its "
+                f"thousands. Write numbers without them, or use --categorical or --ignore."
             )
 
     def _labels(self, absent: list[bool]) -> Column:
@@ -119,7 +132,7 @@ class Cells:
 
 def fold(label: str) -> str:
     """The form in which labels are compared."""
-    return " ".join(label.casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", label).casefold().split())
 
 
 def is_missing(text: str, na: Collection[str]) -> bool:

@@ -77,7 +77,8 @@ def identify(table: Table, id_column: str | None) -> tuple[Samples, list[str]]:
             f"{table.source}: data row {ids.index('') + 1} has no sample ID. Give it one, or "
             f"remove the row."
         )
-    return Samples(table.source, ids, None if fid is None else table.texts(fid)).unique(), others
+    families = [] if fid is None else table.texts(fid)
+    return Samples(table.source, ids, families if any(families) else None).unique(), others
 
 
 def with_header(table: Table, study: Samples, prefix: str) -> Table:

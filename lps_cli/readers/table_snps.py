@@ -150,6 +150,7 @@ def _parse_name(name: str, raw: bool) -> tuple[str, str, str]:
 def _from_pairs(cells: Cells, na: tuple[str, ...]) -> TableSnp | None:
     reading = _read_pairs(tuple(cells.texts), na) if len(cells.texts) <= 64 else None
     if reading is None:
+        _refuse_stray_calls(cells, na)
         return None
     alleles, counts = reading
     if len(alleles) > 2:
@@ -161,12 +162,23 @@ def _from_pairs(cells: Cells, na: tuple[str, ...]) -> TableSnp | None:
     return TableSnp(cells.name, named[0], named[1], pack_calls(counts[None, cells.places]))
 
 
+def _refuse_stray_calls(cells: Cells, na: tuple[str, ...]) -> None:
+    """Genotyping platforms have their own words for a failed call, such as NoCall."""
+    pairs = np.array([_PAIR.fullmatch(text) is not None for text in cells.texts], bool)
+    blank = np.array([_is_no_call(text, na) for text in cells.texts], bool)
+    cells.refuse_strays(~pairs & ~blank, pairs & ~blank, "pairs of alleles")
+
+
+def _is_no_call(text: str, na: tuple[str, ...]) -> bool:
+    return is_missing(text, na) or text in ("0", "00", "-9", "-", "??")
+
+
 @functools.lru_cache(maxsize=4096)
 def _read_pairs(texts: tuple[str, ...], na: tuple[str, ...]) -> tuple[list[str], Array] | None:
     """The alleles, and each text's count of the last of them; None unless all are pairs."""
     pairs: list[tuple[str, ...]] = []
     for text in texts:
-        if is_missing(text, na) or text in ("0", "-9", "-", "??"):
+        if _is_no_call(text, na):
             pairs.append(())
         elif match := _PAIR.fullmatch(text):
             pairs.append(tuple(allele for allele in match.groups() if allele))
