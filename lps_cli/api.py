@@ -25,6 +25,7 @@ from lps_cli.readers.cohort import FileCohort
 from lps_cli.readers.samples import is_id_name
 from lps_cli.readers.table import Table
 from lps_cli.readers.table_formats import from_arrow
+from lps_cli.store.manifest import Record
 from lps_cli.store.model_file import read_model, with_provenance, write_model
 from lps_cli.store.results import model_columns
 from lps_cli.threads import default_threads
@@ -54,7 +55,7 @@ class Model:
         """The columns of `lps predict`, with the index of `data`."""
         known = options_by_key(lps.commands["predict"])
         given = checked_options(options, {key: known[key] for key in _FOR_PREDICT}, "predict")
-        cohort = FileCohort(pick(DataOptions, given), _table(data, given))
+        cohort = FileCohort(self._model.reading(pick(DataOptions, given)), _table(data, given))
         return pd.DataFrame(predict(self._model, cohort), index=data.index)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -87,7 +88,9 @@ def fit(data: pd.DataFrame, **options: Any) -> Model:
         patterns = pd.DataFrame(dict(model_columns(analysis, tally.certainty())))
     rates = pd.DataFrame(tally.rates()) if scramble.permutations else None
     patterns = patterns.astype({"p_adjusted": float, "refound": float})
-    return Model(with_provenance(analysis.model, analysis, {}), patterns, rates)
+    return Model(
+        with_provenance(analysis.model, analysis, {"expand": Record(given)}), patterns, rates
+    )
 
 
 def load(path: str | os.PathLike[str]) -> Model:

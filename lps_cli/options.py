@@ -59,6 +59,11 @@ class DataOptions:
     missing_genotypes: str = "mode"
     missing_factors: str = "drop"
 
+    def missing_codes(self, column: str) -> tuple[str, ...]:
+        """Those of `--na CODE`, and of `--na COLUMN=CODE` for this column."""
+        parts = (each.rpartition("=") for each in self.na)
+        return tuple(code for name, _, code in parts if name in ("", column))
+
 
 SOURCES = ("bfile", "pfile", "vcf", "table")
 FILE_OPTIONS = (*SOURCES, "pheno", "factors", "covar", "keep", "remove", "extract", "exclude")

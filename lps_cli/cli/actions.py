@@ -121,12 +121,16 @@ def path(given: Options) -> None:
 def predict(given: Options) -> None:
     from lps_cli.pipeline.predict import predict as score
     from lps_cli.readers.cohort import FileCohort
+    from lps_cli.readers.sources import input_files
+    from lps_cli.store.inputs import refuse_overwriting
     from lps_cli.store.model_file import read_model
     from lps_cli.store.results import id_columns
     from lps_cli.store.tables import tsv_chunks, write_tsv
 
     _require_data(given)
-    model, cohort = read_model(given["model"]), FileCohort(pick(DataOptions, given))
+    data, model = pick(DataOptions, given), read_model(given["model"])
+    refuse_overwriting([given.get("out", "-")], [given["model"], *input_files(data)])
+    cohort = FileCohort(model.reading(data))
     columns: list[tuple[str, Any]] = [*id_columns(cohort.samples), *score(model, cohort).items()]
     if given.get("out", "-") == "-":
         sys.stdout.buffer.writelines(tsv_chunks(columns))

@@ -12,7 +12,7 @@ from lps_cli.cli import options as o
 from lps_cli.cli.config import flattened, options_by_key, read_config
 from lps_cli.cli.console import start_logging
 from lps_cli.errors import UsageError
-from lps_cli.options import overridden, require_one_of_each
+from lps_cli.options import SOURCES, DataOptions, names_of, overridden, require_one_of_each
 from lps_cli.simulation.names import SCENARIOS
 from lps_cli.threads import default_threads
 from lps_cli.version import VERSION
@@ -91,7 +91,16 @@ class _Command(click.Command):
         configured = read_config(flags["config"], self, known)
         if self.name in ("predict", "simulate"):  # a config's `out` is the analysis's folder
             configured.pop("out", None)
+        if self.name == "path" and _means_the_analysis(configured | flags, flags):
+            for name in (*names_of(DataOptions), "standardize"):
+                configured.pop(name, None)
         return overridden(configured, flags)
+
+
+def _means_the_analysis(given: dict[str, Any], flags: dict[str, Any]) -> bool:
+    """The data in an analysis's own config file do not ask for the path of a table."""
+    expanded = os.path.exists(os.path.join(given.get("out", ""), "variables.tsv"))
+    return expanded and set(SOURCES).isdisjoint(flags)
 
 
 def _add(name: str, text: str, example: str, sections: Sections, *arguments: Any) -> None:

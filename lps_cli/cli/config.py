@@ -1,7 +1,9 @@
 """Options that come as values, from a TOML file or from Python, checked just as flags are."""
 
+import os
 import tomllib
 from collections.abc import Collection, Iterator, Mapping
+from numbers import Number
 from pathlib import Path
 from typing import Any
 
@@ -62,9 +64,11 @@ def _converted(option: click.Option, value: Any) -> Any:
         raise click.BadParameter("give one value, not a list.")
     if option.is_flag:
         return value
-    values = tuple(
-        option.type.convert(str(each), None, None) for each in (value if several else [value])
-    )
+    given = value if several else [value]
+    for each in given:
+        if not isinstance(each, str | Number | os.PathLike):
+            raise click.BadParameter(f"give a number, text or a path, not a {type(each).__name__}.")
+    values = tuple(option.type.convert(str(each), None, None) for each in given)
     return flattened(values, option) if option.multiple else values[0]
 
 

@@ -52,6 +52,8 @@ def _run() -> int:
     except click.ClickException as error:
         with suppress(OSError):
             error.show()
+            if "unexpected extra argument" in error.message:
+                print("Join a list with commas, and quote a value with spaces.", file=sys.stderr)
         return error.exit_code
     except LpsError as error:
         return _fail(str(error), error.exit_status)

@@ -26,6 +26,7 @@ from lps_cli.readers.missing import warn_of_unequal_gaps
 from lps_cli.readers.study import Study
 
 _BLOCK_GENOTYPES = 1 << 23
+_MANY_MISSING = 0.05  # of the calls; filling is crude
 
 
 @dataclass(frozen=True)
@@ -103,9 +104,8 @@ def report_missing_calls(study: Study, missing: Array) -> None:
     total = int(missing[:, 0].sum())
     if total:
         share = total / (len(missing) * study.size)
-        log.info(
-            f"Filled {counted(total, 'missing genotype')} ({share:.2%}) with the commonest call."
-        )
+        say = log.warning if share > _MANY_MISSING else log.info
+        say(f"Filled {counted(total, 'missing genotype')} ({share:.2%}) with the commonest call.")
         cases = study.outcomes[0] == 1
         warn_of_unequal_gaps(study.snps.variants.name, missing[:, 1], missing[:, 0], cases)
 

@@ -32,7 +32,7 @@ class FactorCoder:
         if len(self._distinct) < 2:
             return []
         if column.levels is None and options.coding == "additive":
-            return [self._variable("numeric", ())]
+            return self.as_number()
         if column.levels is not None or len(self._distinct) <= MOST_NUMERIC_LEVELS:
             return self.dummies()
         if options.cut_default == "error":
@@ -43,6 +43,9 @@ class FactorCoder:
         if options.cut_default == "barcode":
             return self._sides((barcode_test(self._known, options.barcode_k),))
         return self._sides((median_test(self._known),))
+
+    def as_number(self) -> list[Variable]:
+        return [self._variable("numeric", ())]
 
     def dummies(self) -> list[Variable]:
         """One for each level but the reference."""
@@ -114,11 +117,12 @@ class FactorCoder:
     def _variable(self, kind: str, tests: tuple[Test, ...], negated: bool = False) -> Variable:
         name, levels = self._column.name, self._column.levels or ()
         label = name_of(name, tests, negated)
-        return Variable(label, name, kind, tests, negated, self._fill, levels=levels)
+        few = not levels and len(self._distinct) <= MOST_NUMERIC_LEVELS
+        values = tuple(self._distinct.tolist()) if few else ()
+        return Variable(label, name, kind, tests, negated, self._fill, levels=levels, values=values)
 
 
 def covariate_variables(column: Column) -> list[Variable]:
     """A number as it is; labels as one dummy for each but the commonest."""
-    if column.levels is None:
-        return [Variable(column.name, column.name, "numeric")]
-    return FactorCoder(column, CodingOptions(), fill=False, risk=None).dummies()
+    coder = FactorCoder(column, CodingOptions(), fill=False, risk=None)
+    return coder.as_number() if column.levels is None else coder.dummies()

@@ -39,12 +39,14 @@ class Variable(NamedTuple):
     chromosome: str = ""
     position: str = ""
     levels: tuple[str, ...] = ()  # the labels that the study had
+    values: tuple[float, ...] = ()  # or its numbers, if they were few
 
     @classmethod
     def restored(cls, fields: dict[str, Any]) -> "Variable":
         """From fields that have been through JSON, which has no tuples."""
         tests = tuple((operation, value) for operation, value in fields.get("tests", ()))
-        return cls(**{**fields, "tests": tests, "levels": tuple(fields.get("levels", ()))})
+        lists = {name: tuple(fields.get(name, ())) for name in ("levels", "values")}
+        return cls(**{**fields, "tests": tests, **lists})
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> "Variable":
@@ -57,7 +59,12 @@ class Variable(NamedTuple):
     def _is_well_formed(self) -> bool:
         texts = (self.name, self.column, self.allele, self.other_allele, *self.levels)
         values = [value for _, value in self.tests] + [self.fill] * (self.fill is not None)
-        numbers = [self.centre, self.scale, *(v for v in values if v not in self.levels)]
+        numbers = [
+            self.centre,
+            self.scale,
+            *self.values,
+            *(v for v in values if v not in self.levels),
+        ]
         return (
             all(isinstance(text, str) for text in texts)
             and all(isinstance(number, int | float) and math.isfinite(number) for number in numbers)
@@ -109,11 +116,13 @@ class Variable(NamedTuple):
         codes = np.nan_to_num(labelled.values, nan=-1).astype(int)
         return Column(column.name, np.array([*lookup, np.nan], float)[codes], self.levels)
 
-    def unseen_labels(self, column: Column) -> Array:
-        """Which samples have a label that the study did not."""
-        if not self.levels:
+    def unseen(self, column: Column) -> Array:
+        """Which samples have a label, or one of a few numbers, that the study did not."""
+        if self.levels:
+            return self._with_own_labels(column).values == -1
+        if not self.values or column.levels is not None:
             return np.zeros(len(column.values), bool)
-        return self._with_own_labels(column).values == -1
+        return ~column.missing & ~np.isin(column.values, self.values)
 
 
 def name_of(column: str, tests: tuple[Test, ...], negated: bool = False) -> str:

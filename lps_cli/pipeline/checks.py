@@ -63,6 +63,7 @@ def check_covariates(study: Study) -> None:
                 f"The covariate '{column.name}' is constant ({column.label(column.values[0])}) in "
                 f"the analysed samples. Leave it out of --covar-name."
             )
+    _describe_covariates(study.covariates)
     covariates = Covariates.of(study)
     form = covariates.standardised()
     for place in np.setdiff1d(np.arange(len(covariates.values)), form.kept)[:1]:
@@ -78,6 +79,16 @@ def check_covariates(study: Study) -> None:
         )
     if study.covariates and np.isin(study.outcomes, (0, 1)).all():
         _check_separation(study, covariates)
+
+
+def _describe_covariates(columns: list[Column]) -> None:
+    if labels := [column.name for column in columns if column.levels is not None]:
+        log.info(f"Covariates with a dummy for each level: {first_few(labels, 12)}.")
+    if numbers := [column.name for column in columns if column.levels is None]:
+        log.info(
+            f"Covariates that enter as numbers: {first_few(numbers, 12)}. Name any whose numbers "
+            f"are labels, such as a batch, with --categorical."
+        )
 
 
 def _check_separation(study: Study, covariates: Covariates) -> None:

@@ -1,12 +1,11 @@
 """The exact path of a dataset: its knots, and the model with the least BIC."""
 
 import math
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from lps_cli.errors import DataError, UsageError, counted, first_few
+from lps_cli.errors import DataError, UsageError, counted
 from lps_cli.messages import log
 from lps_cli.pipeline.model import PatternModel
 from lps_cli.pipeline.search import Search
@@ -23,8 +22,7 @@ class Knots(NamedTuple):
     model: PatternModel
 
 
-def numeric_only(study: Study, family: str) -> Study:
-    """A table as the exact path takes it."""
+def check_outcome(study: Study, family: str) -> None:
     if len(study.outcomes) > 1:
         raise UsageError("path needs one outcome. Name only one with --pheno-name.")
     outcome, name = study.outcomes[0], study.outcome_codings[0].name
@@ -32,11 +30,6 @@ def numeric_only(study: Study, family: str) -> Study:
         raise DataError(f"--family poisson needs counts, and '{name}' holds other numbers.")
     if np.ptp(outcome) == 0:
         raise DataError(f"The outcome '{name}' is constant. Check --pheno-name.")
-    factors = [each.as_truth() or each for each in study.factors]
-    text = [each.name for each in factors if each.levels is not None]
-    if text:
-        log.warning(f"Left out {first_few(text)}: path uses numeric columns only.")
-    return replace(study, factors=[each for each in factors if each.levels is None])
 
 
 def exact_path(search: Search, family: str, method: str, max_steps: int | None) -> Knots:

@@ -1,13 +1,14 @@
 """A fitted model, in terms of named variables: all that is needed to score a new sample."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lps_cli.bits import Array
 from lps_cli.coding.variable import Variable
+from lps_cli.options import DataOptions
 from lps_cli.pipeline.dataset import pattern_name
 from lps_cli.readers.outcome import OutcomeCoding
 
@@ -37,6 +38,11 @@ class PatternModel:
     score: float
     penalties: list[list[float]] | None = None  # each component's λ for main effects, interactions
     provenance: dict[str, Any] = field(default_factory=dict)
+    na: tuple[str, ...] = ()  # the study's own codes for missing values
+
+    def reading(self, options: DataOptions) -> DataOptions:
+        """The options with which to read a new cohort."""
+        return replace(options, na=(*self.na, *options.na))
 
     def outcome_names(self, component: int) -> list[str]:
         return component_outcomes(self.outcomes, component)

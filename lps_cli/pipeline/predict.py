@@ -9,7 +9,7 @@ from lps_cli.coding.variable import Variable
 from lps_cli.errors import DataError, counted, first_few, suggestion
 from lps_cli.messages import log
 from lps_cli.pipeline.model import PatternModel, outcome_probabilities
-from lps_cli.readers.cells import Column
+from lps_cli.readers.cells import Column, number_text
 from lps_cli.readers.cohort import Cohort, SnpColumn
 
 _AMBIGUOUS = ({"A", "T"}, {"C", "G"})
@@ -111,12 +111,15 @@ def _agreement(wanted: tuple[str, str], given: tuple[str, str]) -> int:
 
 
 def _report_gaps(variable: Variable, column: Column) -> None:
-    gaps, unseen = int(column.missing.sum()), int(variable.unseen_labels(column).sum())
+    gaps, unseen = int(column.missing.sum()), int(variable.unseen(column).sum())
     if gaps and variable.fill is not None:
         say = log.warning if gaps > len(column.values) / 5 else log.info
         say(f"'{column.name}': {counted(gaps, 'missing value')} took the model's fill value.")
     if unseen:
+        known = first_few(variable.levels or map(number_text, variable.values))
         log.warning(
-            f"'{column.name}': {counted(unseen, 'sample')} have a label that the model's study did "
-            f"not ({first_few(variable.levels)}), and count as its reference level."
+            f"'{column.name}': {counted(unseen, 'sample')} have a value that the model's study did "
+            f"not ({known}). Check that the column is coded as it was there."
+            + " They count as its reference level."
+            * bool(variable.levels)
         )

@@ -67,8 +67,7 @@ class FileCohort(Cohort):
     def column(self, name: str, as_labels: bool) -> Column | None:
         for sheet in self._sources.sheets:
             if name in sheet.table:
-                column = sheet.table.column(name, sheet.options.na, as_labels)
-                return column.take(sheet.rows[self._rows])
+                return sheet.column(name, as_labels).take(self._rows)
         return None
 
 

@@ -34,14 +34,15 @@ def load_study(
 ) -> Study:
     """Read, align and filter a study.
 
-    With a `family`, as for an exact path, no column of a table is taken for a SNP, and the
-    outcome of any family but the binomial is kept as numbers.
+    With a `family`, as for an exact path, no column of a table is taken for a SNP, text is
+    left out, and the outcome of any family but the binomial is kept as numbers.
     """
     sources = Sources(options, frame)
     for names, option in (
         (options.ignore, "--ignore"),
         (options.categorical, "--categorical"),
         (cut_columns, "--cut"),
+        ({each.rpartition("=")[0] for each in options.na} - {""}, "--na"),
     ):
         sources.require_known(names, option)
     outcomes, codings = _outcomes(sources, family in (None, "binomial"))
@@ -49,6 +50,7 @@ def load_study(
     covariates = _covariates(sources, taken)
     taken += [column.name for column in covariates]
     snps, factors = _columns(sources, taken, cut_columns, family is None)
+    factors = factors if family is None else _numeric_only(factors)
     fills = options.missing_genotypes == "mode", options.missing_factors == "mode"
     study = Study(sources.samples, outcomes, codings, covariates, snps, factors, *fills)
     study = drop_incomplete(_filtered(study, options), options)
@@ -83,7 +85,10 @@ def _outcome_columns(sources: Sources) -> list[tuple[Column, str, bool]]:
         own = {cells.name: cells for cells in file.phenotypes}
         names = options.pheno_name or tuple(own)[:1]
         if names and all(name in own for name in names):
-            return [(own[name].read(options.na), own[name].source, True) for name in names]
+            return [
+                (own[name].read(options.missing_codes(name)), own[name].source, True)
+                for name in names
+            ]
         if not names or not any(names[0] in sheet.table for sheet in sources.sheets):
             what = f"no phenotype '{names[0]}'" if names else "no phenotype"
             hint = suggestion(names[0], own) if names else ""
@@ -94,8 +99,7 @@ def _outcome_columns(sources: Sources) -> list[tuple[Column, str, bool]]:
         sheet = sources.holding(name, "--pheno-name", *places)
         # 0 is "unknown" beside 1 and 2 only in files that PLINK itself wrote or marked.
         plink = is_raw(sheet.table) or sheet.table.names[0] in ("#FID", "#IID")
-        column = sheet.table.column(name, options.na).take(sheet.rows)
-        found.append((column, sheet.table.source, plink))
+        found.append((sheet.column(name), sheet.table.source, plink))
     return found
 
 
@@ -128,7 +132,12 @@ def _covariates(sources: Sources, taken: list[str]) -> list[Column]:
     for name in set(names).intersection([*taken, *options.factor_name]):
         raise UsageError(f"'{name}' cannot be a covariate and also the outcome or a factor.")
     places = [sources.covar] if sources.covar else sources.sheets
-    return [sources.holding(n, "--covar-name", *places).column(n, "--covar-name") for n in names]
+    if sources.covar is not None and not names:
+        raise UsageError(f"{sources.covar.table.source} has no covariates left. Add --covar-name.")
+    return [
+        sources.holding(n, "--covar-name", *places).column(n, n in options.categorical)
+        for n in names
+    ]
 
 
 def _columns(
@@ -145,7 +154,7 @@ def _columns(
         names = main.others(taken)
         names += [name for name in named if name not in names]  # such as SEX of a .raw file
         never = {*named, *options.categorical, *cut_columns} if find_snps else set(names)
-        snps, factors = split_snps(main.table, names, options, never)
+        snps, factors = split_snps(main.table, names, main.options, never)
         if named:
             factors = [column for column in factors if column.name in named]
     else:
@@ -155,11 +164,18 @@ def _columns(
         places = [sources.factors] if sources.factors else sources.sheets
         for name in options.factor_name or places[0].others(taken):
             sheet = sources.holding(name, "--factor-name", *places)
-            factors.append(sheet.column(name, "--factor-name"))
+            factors.append(sheet.column(name, name in options.categorical))
     empty = [column.name for column in factors if column.missing.all()]
     if empty:
         log.warning(f"Left out {first_few(empty)}, which no sample has a value for.")
     return snps, [column for column in factors if column.name not in empty]
+
+
+def _numeric_only(factors: list[Column]) -> list[Column]:
+    factors = [each.as_truth() or each for each in factors]
+    if text := [each.name for each in factors if each.levels is not None]:
+        log.warning(f"Left out {first_few(text)}: path uses numeric columns only.")
+    return [each for each in factors if each.levels is None]
 
 
 def _filtered(study: Study, options: DataOptions) -> Study:

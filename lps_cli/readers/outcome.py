@@ -1,5 +1,6 @@
 """Which samples are cases."""
 
+import shlex
 from typing import NamedTuple
 
 import numpy as np
@@ -46,7 +47,9 @@ def code_outcome(
         )
     if len(labels) == 1:
         raise one_class_only(where, f"every known value is {first_few(labels.values())}")
-    is_case = _named_case(labels, case, where) if case else _recognised_case(labels, where)
+    is_case = (
+        _named_case(labels, case, where) if case else _recognised_case(labels, column.name, where)
+    )
     cases = [value for value in labels if is_case[value]]
     values = np.where(np.isin(column.values, list(labels)), np.isin(column.values, cases), np.nan)
     sides = ([text for value, text in labels.items() if is_case[value] == side] for side in (1, 0))
@@ -73,15 +76,16 @@ def _named_case(labels: dict[float, str], case: str, where: str) -> dict[float, 
     return is_case
 
 
-def _recognised_case(labels: dict[float, str], where: str) -> dict[float, bool]:
+def _recognised_case(labels: dict[float, str], name: str, where: str) -> dict[float, bool]:
     texts = [fold(text) for text in labels.values()]
     if texts in (["0", "1"], ["1", "2"]):
         return {value: text == texts[1] for value, text in labels.items()}
     worded = set(texts) <= _CASE_WORDS | _CONTROL_WORDS
     if worded and _CASE_WORDS.intersection(texts) and _CONTROL_WORDS.intersection(texts):
         return {value: fold(text) in _CASE_WORDS for value, text in labels.items()}
-    zero = " If 0 means unknown, as in PLINK, add --na 0." if texts == ["0", "1", "2"] else ""
+    zero = f"If 0 means unknown, as in PLINK, add --na {shlex.quote(name + '=0')}. Otherwise name"
     raise DataError(
         f"{where} has the values {first_few(labels.values(), 8)}, so it is not clear who is a "
-        f"case. Name the cases' value with --case; all others are then controls.{zero}"
+        f"case. {zero if texts == ['0', '1', '2'] else 'Name'} the cases' value with --case; all "
+        f"others are then controls."
     )

@@ -55,6 +55,8 @@ def read_plink(prefix: str) -> GenotypeFile:
         raise DataError(
             f"{bed[:-4]} is a text PLINK fileset. Convert it: plink --file {bed[:-4]} --make-bed."
         )
+    if not Path(bed).exists() and Path(bed[:-4] + ".pgen").exists():
+        raise DataError(f"{bed[:-4]} is a PLINK 2 fileset. Use --pfile.")
     _check_magic(bed)
     samples, phenotype = _read_fam(fam)
     variants = _read_bim(bim)

@@ -1,7 +1,7 @@
 """The files that the data options name, opened once and aligned with the main one."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -42,10 +42,9 @@ class Sheet:
     rows: Array  # -1 for a sample that the table lacks
     options: DataOptions
 
-    def column(self, name: str, option: str) -> Column:
-        as_labels = name in self.options.categorical
-        self.table.require(name, option)
-        return self.table.column(name, self.options.na, as_labels).take(self.rows)
+    def column(self, name: str, as_labels: bool = False) -> Column:
+        codes = self.options.missing_codes(name)
+        return self.table.column(name, codes, as_labels).take(self.rows)
 
     def others(self, taken: Collection[str]) -> list[str]:
         """The columns that no option has claimed."""
@@ -71,9 +70,7 @@ class Sources:
         if self.options.id_column is not None:
             table.require(self.options.id_column, "--id-column")
         self.samples, names = identify(table, self.options.id_column)
-        if is_raw(table):
-            names = [name for name in names if name not in RAW_HEADER]
-        self.main = Sheet(table, names, np.arange(len(table)), self.options)
+        self.main = self._sheet(table, names, np.arange(len(table)))
         if self.options.table is not None:
             self._sheets[Path(self.options.table).resolve()] = self.main
 
@@ -84,12 +81,21 @@ class Sources:
         key = Path(path).resolve()
         if key not in self._sheets:
             table = read_table(path)
-            if self.options.id_column not in table.names:
+            if path.endswith(".fam") and len(table.names) == len(RAW_HEADER):
+                table = table.with_names(RAW_HEADER)
+            elif self.options.id_column not in table.names:
                 table = with_header(table, self.samples, _UNNAMED[option])
             table = table.checked()
             samples, names = identify(table, self.options.id_column)
-            self._sheets[key] = Sheet(table, names, match(self.samples, samples), self.options)
+            self._sheets[key] = self._sheet(table, names, match(self.samples, samples))
         return self._sheets[key]
+
+    def _sheet(self, table: Table, names: list[str], rows: Array) -> Sheet:
+        if not is_raw(table):
+            return Sheet(table, names, rows, self.options)
+        # PLINK's own columns are used only when named, and its code for unknown sex is 0.
+        options = replace(self.options, na=(*self.options.na, "SEX=0"))
+        return Sheet(table, [name for name in names if name not in RAW_HEADER], rows, options)
 
     @property
     def sheets(self) -> list[Sheet]:
@@ -100,8 +106,10 @@ class Sources:
         """The first of some tables that has a column."""
         sheets = [sheet for sheet in preferred if sheet is not None]
         if not sheets:
+            file = option.removesuffix("-name").replace("factor", "factors")
             raise UsageError(
-                f"{option} names columns, but no option names a table to find them in."
+                f"{option} names columns, but no option names a table to find them in. Add "
+                f"{file} FILE; for SEX, the .fam will do."
             )
         found = next((sheet for sheet in sheets if name in sheet.table), sheets[0])
         found.table.require(name, option)
@@ -111,6 +119,8 @@ class Sources:
         known = [name for sheet in self.sheets for name in sheet.table.names]
         if self.genotype_file is not None and option == "--ignore" and names:
             known += list(self.genotype_file.genotypes.variants.name)
+        if self.genotype_file is not None and option == "--na":
+            known += [cells.name for cells in self.genotype_file.phenotypes]
         for name in sorted(set(names).difference(known)):
             hint = suggestion(name, known) or f" The tables have {first_few(known, 8) or 'none'}."
             raise DataError(f"No table has a column '{name}' ({option}).{hint}")

@@ -48,6 +48,8 @@ class Table:
     def require(self, name: str, option: str) -> str:
         if name not in self:
             hint = suggestion(name, self.names) or f" Its columns are {first_few(self.names, 8)}."
+            if "-" in name and all(end in self for end in name.split("-")):
+                hint = " Ranges are not read, so list the columns with commas."
             raise DataError(f"{self.source} has no column '{name}' ({option}).{hint}")
         return name
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from lps_cli import bits
 from lps_cli.bits import Array
-from lps_cli.errors import DataError
+from lps_cli.errors import DataError, first_few
 from lps_cli.messages import log
 from lps_cli.options import DataOptions
 from lps_cli.readers.cells import Cells, Column, is_missing
@@ -67,7 +67,9 @@ def split_snps(
     raw, found = is_raw(table), dict[str, TableSnp | Column]()
     for name in names:
         if name in never:
-            found[name] = table.column(name, options.na, name in options.categorical)
+            found[name] = table.column(
+                name, options.missing_codes(name), name in options.categorical
+            )
         else:
             found[name] = _classify(table, name, options, raw)
     stems = {_stem(name) for name, each in found.items() if isinstance(each, TableSnp)}
@@ -77,24 +79,42 @@ def split_snps(
         if isinstance(each, Column) and name not in never and _stem(name) in stems - {""}:
             each = _from_counts(each, raw) or each
         snps.append(each) if isinstance(each, TableSnp) else factors.append(each)
+    _warn_of_lost_snps([each for each in factors if each.name not in never], stems - {""})
     return _genotypes(snps, table), factors
+
+
+def _warn_of_lost_snps(factors: list[Column], stems: Collection[str]) -> None:
+    """One unknown code for a missing call, such as −1, 3 or 9, makes a factor of a SNP."""
+    lost = [
+        f"{column.name} ({column.label(other[0])})"
+        for column in factors
+        if column.levels is None
+        and (_stem(column.name) in stems or _VARIANT_NAME.fullmatch(column.name))
+        if len(other := np.setdiff1d(column.values[~column.missing], (0, 1, 2))) == 1
+    ]
+    if lost:
+        log.warning(
+            f"These are named like SNPs, but are taken for factors because of one value: "
+            f"{first_few(lost)}. If it marks a missing call, declare it with --na."
+        )
 
 
 def _stem(name: str) -> str:
     match = re.match(r"(\D+)\d", name)
-    return match[1] if match and len(match[1]) > 1 else ""
+    return match[1] if match else ""
 
 
 def _classify(table: Table, name: str, options: DataOptions, raw: bool) -> TableSnp | Column:
-    column = table.measurements(name, options.na)
+    na = options.missing_codes(name)
+    column = table.measurements(name, na)
     if column is None:
         cells = table.cells(name)
-        simple = _plain_counts(tuple(cells.texts), options.na)
+        simple = _plain_counts(tuple(cells.texts), na)
         if simple is not None and (raw or 2 in simple):
             return TableSnp(*_parse_name(name, raw), pack_calls(simple[None, cells.places]))
-        if snp := _from_pairs(cells, options.na):
+        if snp := _from_pairs(cells, na):
             return snp
-        column = cells.read(options.na)
+        column = cells.read(na)
     if column.levels is None and _are_dosages(column, raw):
         if not options.round_dosages:
             values = column.values[~column.missing]

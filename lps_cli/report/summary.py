@@ -52,6 +52,8 @@ def model_table(results: Results) -> str:
     cells = {name: [show(row) for row in results.patterns] for name, show in columns.items()}
     table = _aligned([[name, *column] for name, column in cells.items() if set(column) != {"NA"}])
     separated = any(row["separated"] for row in results.patterns)
+    if "tune_set" in results.records["fit"].options:
+        table += "\nEstimates and counts leave out the samples of the tuning set."
     return table + "\n* The data separate here, so all estimates are Firth's." * separated
 
 
@@ -81,8 +83,9 @@ def path_model(results: Results) -> str:
     model = results.path_model
     assert model.penalties is not None
     heading = f"The exact path has its least BIC at λ = {w.number(model.penalties[0][0], 4)}:"
-    names = ["variable", "(intercept)", *(effect.name for effect in model.patterns)]
-    values = [model.intercepts[0], *(effect.coefficient for effect in model.patterns)]
+    effects = [*model.covariates, *model.patterns]
+    names = ["variable", "(intercept)", *(effect.name for effect in effects)]
+    values = [model.intercepts[0], *(effect.coefficient for effect in effects)]
     return f"{heading}\n" + _aligned([names, ["coefficient", *(w.number(v, 5) for v in values)]])
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from lps_cli import bits
 from lps_cli.bits import Array
+from lps_cli.errors import UsageError
 from lps_cli.options import flag
 from lps_cli.simulation.study import Simulated
 from lps_cli.store.atomic import make_folder, replacing, write_bytes
@@ -21,6 +22,9 @@ _BED_CODES = np.array([3, 2, 0], np.uint8)  # for 0, 1 and 2 copies of A1
 def write_study(study: Simulated, folder: Path, form: str) -> str:
     """Write the data and truth.json, and give the command that analyses them."""
     make_folder(folder)
+    taken = [each for name in ("study.*", "factors.tsv", "pheno.tsv") for each in folder.glob(name)]
+    if taken and not (folder / "truth.json").exists():
+        raise UsageError(f"{taken[0]} is not from a simulation, so choose another --out.")
     data = _write_plink(study, folder) if form == "plink" else _write_table(study, folder, form)
     patterns = [
         {"name": each.name, "variables": each.variables, "coefficient": each.coefficient}

@@ -1,5 +1,6 @@
 """Files that appear whole or not at all, even after a signal or on a full disk."""
 
+import errno
 import os
 import shutil
 import threading
@@ -68,9 +69,11 @@ def make_folder(path: Path) -> None:
 
 def cannot_write(path: Path, error: OSError) -> DataError:
     shown = Path(*(part for part in path.parts if not part.startswith(PARTIAL)))
+    full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    remedy = "Free some space" if full else "Check the path"
     return DataError(
-        f"Cannot write {shown}: {error.strerror or error}. Free some space or choose another "
-        f"place, then run the command again."
+        f"Cannot write {shown}: {error.strerror or error}. "
+        f"{remedy} or choose another place, then try again."
     )
 
 

@@ -123,12 +123,13 @@ def path(folder: Folder, given: Options, workers: Workers) -> None:
 
 
 def _path_of_table(folder: Folder, given: Options, workers: Workers) -> None:
-    from lps_cli.pipeline.exact_path import numeric_only
+    from lps_cli.pipeline.exact_path import check_outcome
 
     family, standardize = given.get("family", "binomial"), given.get("standardize", False)
     if family != "binomial" and "case" in given:
         raise UsageError(f"--case has no use with --family {family}. Leave it out.")
-    study = numeric_only(load_study(pick(DataOptions, given), family=family), family)
+    study = load_study(pick(DataOptions, given), family=family)
+    check_outcome(study, family)
     check_covariates(study)
     settings = Settings.of({"coding": "additive", "max_order": 1, "standardize": standardize})
     analysis = Analysis(lambda: study, settings, workers)

@@ -2,11 +2,11 @@
 
 import hashlib
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from lps_cli.errors import DataError
+from lps_cli.errors import DataError, UsageError
 from lps_cli.messages import log
 from lps_cli.options import PATH_OPTIONS, DataOptions, pick
 from lps_cli.readers.sources import input_files
@@ -65,6 +65,12 @@ def verify(recorded: Fingerprints, step: str, needed: bool) -> None:
                 f"{path} has changed since `lps {step}` read it, so the results here are stale. "
                 f"Rerun the analysis from `lps {step}`."
             )
+
+
+def refuse_overwriting(outputs: Iterable[str | Path], files: Collection[str]) -> None:
+    for output in filter(os.path.isfile, outputs):
+        if any(os.path.isfile(file) and os.path.samefile(file, output) for file in files):
+            raise UsageError(f"{output} is an input, and would be overwritten. Write elsewhere.")
 
 
 def digests(recorded: Iterable[Fingerprints]) -> list[str]:

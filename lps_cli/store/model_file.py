@@ -36,7 +36,8 @@ def with_provenance(
         "settings": settings,
         "inputs": [{"file": Path(name).name, "sha256": v["sha256"]} for name, v in files.items()],
     }
-    return replace(model, provenance=provenance)
+    na = dict.fromkeys(code for each in records.values() for code in each.options.get("na", ()))
+    return replace(model, provenance=provenance, na=tuple(na))
 
 
 def write_model(path: Path, model: PatternModel) -> None:
@@ -77,6 +78,7 @@ def to_json(model: PatternModel) -> dict[str, Any]:
         ],
         "variables": [variable.to_json() for variable in variables_of(model)],
         "outcomes": [coding._asdict() for coding in model.outcomes],
+        "na": model.na,
         "provenance": model.provenance,
     }
 
@@ -133,6 +135,7 @@ def _from_json(fields: dict[str, Any]) -> PatternModel:
         math.nan if fields["score"] is None else _finite(fields["score"]),
         None if penalties[0][0] is None else penalties,
         fields["provenance"],
+        tuple(map(str, fields["na"])),
     )
 
 

@@ -10,6 +10,7 @@ from lps_cli.messages import log, muted
 from lps_cli.options import (
     DEFAULT_SCREEN_P,
     SOURCES,
+    CodingOptions,
     DataOptions,
     ScreenOptions,
     SearchOptions,
@@ -25,7 +26,7 @@ from lps_cli.pipeline.size import Budget
 from lps_cli.store import inputs, steps
 from lps_cli.store.export import export_matrix
 from lps_cli.store.folder import Folder
-from lps_cli.store.manifest import Record
+from lps_cli.store.manifest import FILES, Record
 from lps_cli.store.session import Options, kept_by_screen, verify_inputs
 from lps_cli.workers import Workers
 
@@ -34,6 +35,8 @@ def new_record(folder: Folder, step: str, given: Mapping[str, Any]) -> Record:
     """A step's options, and the fingerprints of the files that they name."""
     options = inputs.anchored(steps.own_options(step, given), folder.work)
     record = Record(options, inputs.fingerprints(options))
+    results = [folder.path / name for names in FILES.values() for name in names]
+    inputs.refuse_overwriting(results, record.inputs)
     for path, known in record.inputs.items():
         log.debug(f"Input {path}: {known['bytes']:,} bytes, SHA-256 {known['sha256']}.")
     return record
@@ -63,12 +66,28 @@ def expand(folder: Folder, given: Options, workers: Workers) -> Analysis:
         with muted():
             analysis = checked_analysis(options, Settings.of(options, screened.options), workers)
         analysis.resume(kept=kept_by_screen(folder, analysis.study))
+        _warn_of_other_coding(analysis)
         record = Record(options, screened.inputs, {"blind_to": screened.facts.get("blind_to", [])})
     with folder.staging() as stage:
         done = {"expand": steps.stage_expand(folder, stage, analysis, record)}
-        _export(analysis, given)
+        _export(analysis, given, record)
         folder.commit(stage, done, "screen" if screened is None else "expand")
     return analysis
+
+
+def _warn_of_other_coding(analysis: Analysis) -> None:
+    screened, coding = analysis.settings.screen_coding, analysis.settings.coding
+    changed = [
+        flag(name)
+        for name in names_of(CodingOptions)
+        if name != "orient" and getattr(screened, name) != getattr(coding, name)
+    ]
+    if changed:
+        log.warning(
+            f"The screen ran without this {' and '.join(changed)}, so only the columns that it "
+            f"kept in its own coding are coded anew. To screen by the new coding too, give that "
+            f"to lps screen and run it again."
+        )
 
 
 def begin(
@@ -88,7 +107,7 @@ def begin(
             done["screen"] = steps.stage_screen(folder, stage, analysis, screened)
         done["expand"] = steps.stage_expand(folder, stage, analysis, record)
         budget.check(analysis.dataset, settings)
-        _export(analysis, given)
+        _export(analysis, given, record)
         folder.commit(stage, done, "screen")
     return analysis
 
@@ -99,8 +118,9 @@ def tuning_set(folder: Folder, given: Mapping[str, Any]) -> list[str]:
     return inputs.digests([inputs.fingerprints(inputs.anchored(options, folder.work))])
 
 
-def _export(analysis: Analysis, given: Options) -> None:
+def _export(analysis: Analysis, given: Options, record: Record) -> None:
     if "export" in given:
+        inputs.refuse_overwriting([given["export"]], record.inputs)
         export_matrix(Path(given["export"]), analysis.dataset, analysis.settings.search)
 
 

@@ -89,12 +89,12 @@ def backward(folder: Folder, analysis: Analysis, record: Record) -> None:
         records_before(folder, "backward") | {"backward": record},
         analysis.pruning.final,
     )
-    log.info(f"Step 2 left {counted(len(final.terms), 'pattern')}.")
+    log.info(f"Step 2 ended with {counted(len(final.terms), 'pattern')}.")
     analysis.estimates.warn_of_separation()
     searched = sum(analysis.dataset.searched)
     if final.terms and searched >= _LARGE_SEARCH and analysis.model.criterion in ("bgacv", "bic"):
         log.warning(
-            f"This rule charges a pattern the same however many were searched, so among "
+            f"This rule takes no account of how many patterns were searched, so among "
             f"{count_text(searched)} candidates some of its patterns are likely to be noise. "
             f"--rule calibrated allows for the size of the search."
         )
