@@ -1,0 +1,43 @@
+"""Folders as each released format wrote them, kept unchanged in tests/formats, still open whole.
+
+`one` has every step, a screen, covariates and a cut point. `two` has two outcomes and additive
+codes. `expected_scores.tsv` is what that release predicted for the first samples.
+"""
+
+import io
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from lps_cli.store.manifest import FORMAT
+from tests.support import ROOT, coefficients_of, lps, results_of, table
+
+
+@pytest.fixture(params=range(1, FORMAT + 1), autouse=True)
+def released(request):
+    shutil.copytree(ROOT / f"tests/formats/{request.param}", ".", dirs_exist_ok=True)
+
+
+@pytest.mark.parametrize("folder", ["one", "two"])
+def test_models_predict_as_they_did_and_later_steps_go_on(folder):
+    scores = lps("predict", "--model", f"{folder}/model.json", "--table", "study.csv").stdout
+    expected = table(f"{folder}/expected_scores.tsv")
+    pd.testing.assert_frame_equal(table(io.StringIO(scores)).head(len(expected)), expected)
+    before = coefficients_of(folder)
+    lps("backward", "--out", folder)
+    assert before and coefficients_of(folder) == pytest.approx(before)
+    lps("scramble", "--permutations", 3, "--out", folder)
+    assert len(table(f"{folder}/scramble.tsv")) == 6
+
+
+def test_the_report_reads_every_step_and_changes_none():
+    before = results_of("one")
+    lps("report", "--out", "one")
+    assert results_of("one") == before
+    assert {"manhattan", "forest", "false_patterns", "roc"} <= {
+        p.stem for p in Path("one/figures").iterdir()
+    }
+    for name in ("lasso.json", "path_model.json"):
+        lps("predict", "--model", f"one/{name}", "--table", "study.csv")
