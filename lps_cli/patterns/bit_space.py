@@ -2,7 +2,6 @@
 
 import itertools
 import threading
-import time
 import uuid
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -153,15 +152,12 @@ class BitSpace(Space):
         if len(roots) == 0:
             return self._no_hits(), np.empty(0)
         units = [(request, part) for part in self._split(roots)]
-        parts, ceilings, started = [], [], time.monotonic()
+        parts, ceilings = [], []
         with Progress("Scan", len(units)) as progress:
             for hits, bounds in self.workers.map_small(_scan_unit, self._engine, units):
                 parts.append(hits)
                 ceilings.append(bounds)
                 progress.advance()
-        share = float(self._seconds[roots].sum() / self._seconds.sum())
-        if share > 0.1:
-            self.last_full_scan_seconds = (time.monotonic() - started) / share
         ranks, statistics = top_hits(parts, request.keep)
         beyond = len(self.matrix)  # sorts the fillers last
         members = np.sort(np.where(ranks >= 0, self._variable_of[ranks], beyond), axis=1)

@@ -55,7 +55,6 @@ class Space(ABC):
         self.matrix, self.samples, self.workers = matrix, matrix.samples, workers
         self.max_order = max(1, min(max_order, len(np.unique(matrix.column))))
         self.min_support = min_support
-        self.last_full_scan_seconds = 0.0  # as the latest scan suggests, for progress
 
     @abstractmethod
     def columns(self, patterns: Sequence[Pattern]) -> Array:

@@ -28,16 +28,16 @@ def calibrate(
     """The better of the searches from Step 1's model and from the empty one."""
     search = _Search(problem, prices, set(seen))
     starts = [independent_terms(problem, start), []] if start else [[]]
-    with Progress("Calibrated rule", len(starts) + 1) as progress:
-        trails = []
+    trails = []
+    with Progress("Calibrated rule", len(starts)) as progress:
         for terms in starts:
             trails.append(search.descend([search.model(terms, None)]))
             progress.advance()
-        trail = min(trails, key=lambda each: round(each[-1].cost, 6))
-        while search.widen(trail[-1]):
-            length = len(trail)
-            if len(search.descend(trail)) == length:
-                break
+    trail = min(trails, key=lambda each: round(each[-1].cost, 6))
+    while search.widen(trail[-1]):  # the long part of a large search; its scan shows progress
+        length = len(trail)
+        if len(search.descend(trail)) == length:
+            break
     samples = problem.space.samples
     moves = [
         Move(

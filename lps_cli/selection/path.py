@@ -105,7 +105,7 @@ class _Clock:
         noise = spread * math.sqrt(2 * space.max_order * math.log(len(space.matrix) + 1))
         above = max(math.log(penalty * space.samples / noise) / -math.log(RATIO), 0.0)
         late = max(3 - since_best, 1)
-        recent = float(np.mean([b - a for a, b in itertools.pairwise(self._times[-4:])]))
-        # Far above the noise a scan skips nearly everything; within it, little.
-        remaining = above * recent + late * max(recent, space.last_full_scan_seconds)
+        recent = max(b - a for a, b in itertools.pairwise(self._times[-3:]))
+        # Steps grow dearer, as a scan skips less the nearer λ is to the noise.
+        remaining = 1.5 * recent * (above + late)
         self._progress.expect(remaining, f"λ = {penalty:.3g}, {size} patterns")
