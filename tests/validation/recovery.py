@@ -58,7 +58,8 @@ def deviations(counts, published, runs=100):
 
 def _compared(label, counts, published, runs=100):
     true, false = deviations(counts, published, runs)
-    return [label, text(published), text(totals(counts)), f"{true + 0:+.1f}", f"{false:+.1f}"]
+    scaled = [round(total * runs / len(counts)) for total in totals(counts)]
+    return [label, text(published), text(scaled), f"{true + 0:+.1f}", f"{false:+.1f}"]
 
 
 def paper_tables(runner):
@@ -74,6 +75,11 @@ def paper_tables(runner):
     for (rho2, rho), published in TABLE_7.items():
         counts = counts_of(runner, "shi3", 100, rho=rho, rho2=rho2)["paper"]
         rows.append(_compared(f"Table 7: ρ₁ = {rho:g}, ρ₂ = {rho2:g}", counts, published))
+    more = counts_of(runner, "shi1", 1000, ("gacv", "bgacv"))
+    rows += [
+        _compared(f"Table 1 in 1,000 more runs: {names[m]}", more[m], each)
+        for m, each in TABLE_1.items()
+    ]
     print_table("Shi et al. (2008)", header, rows)
 
 
