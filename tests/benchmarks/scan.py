@@ -1,5 +1,6 @@
 """The scan alone: against the processor's peak, on more threads, for AVX2 and over Dask."""
 
+import operator
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
@@ -99,6 +100,10 @@ def dask(bench):
                 here, there = (one_scan(2000, variables, each, 7) for each in (local, spread))
             note = f"{1000 * (there.seconds - here.seconds):.0f} ms more than on threads"
             row(f"one scan over Dask on loopback, 2,000 × {variables:,}", there, note=note)
+        with ClusterWorkers(cluster.address, THREADS) as spread:
+            residuals = list(np.random.default_rng(0).random((4000, 2000)))
+            cost = call(lambda: list(spread.map(operator.is_, None, residuals)), 2)[0]
+        row("4,000 tasks that carry a residual and do nothing", cost)
 
 
 if __name__ == "__main__":
