@@ -279,6 +279,13 @@ def test_half_calls_and_multiallelic_sites_follow_their_options():
             calls(**{option: "error"})
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_vcf_from_a_windows_editor_is_refused_for_its_mark(encoding):
+    Path("edited.vcf").write_text(VCF, encoding)
+    with pytest.raises(DataError, match="byte-order mark"):
+        read_vcf("edited.vcf", DataOptions())
+
+
 def test_a_vcf_that_is_cut_short_is_refused():
     Path("cut.vcf").write_text(VCF[: VCF.index(".\t1|1")])
     with pytest.raises(DataError, match="line 4"):

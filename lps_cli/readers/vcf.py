@@ -1,5 +1,6 @@
 """VCF and BCF files, through cyvcf2."""
 
+import codecs
 import gzip
 import itertools
 import re
@@ -81,6 +82,11 @@ def _survey(path: str) -> tuple[list[str], int | None]:
     with opener(path, "rb") as lines:
         if lines.peek(3)[:3] == b"BCF":
             return [], None
+        if lines.peek(3).startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            raise DataError(
+                f"{path} starts with a byte-order mark, which a VCF file must not have. Save it "
+                f"as UTF-8 without one."
+            )
         for number, line in enumerate(lines, 1):
             contig = line[: line.find(b"\t")]
             if line.startswith(b"#") and not records:
