@@ -154,6 +154,9 @@ class Genotypes:
     def held(self) -> "Genotypes":
         """The same genotypes in memory, for work that reads them many times or elsewhere."""
         self.require_room()
+        whole = isinstance(self.source, PackedCalls) and len(self) == len(self.source.packed)
+        if whole and self.samples is None:
+            return self
         return Genotypes.of(self.variants, PackedCalls(self.read(slice(None)), self.sample_count))
 
 
