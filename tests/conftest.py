@@ -4,10 +4,11 @@ from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # test processes run side by side
 
+import pandas as pd
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.support import EXAMPLE_DATA, lps
+from tests.support import EXAMPLE, EXAMPLE_DATA, lps
 
 settings.register_profile(
     "seeded",
@@ -31,6 +32,12 @@ def public():
     if not (folder / "studies").is_dir():
         pytest.skip("LPS_PUBLIC_DATA does not name the public data")
     return folder.resolve()
+
+
+@pytest.fixture
+def frame():
+    """The example study as a DataFrame."""
+    return pd.read_csv(EXAMPLE / "study.csv")
 
 
 @pytest.fixture(scope="session")

@@ -11,11 +11,6 @@ import lps_cli
 from tests.support import EXAMPLE, EXAMPLE_DATA, QUICK, lps, model_of, table
 
 
-@pytest.fixture
-def frame():
-    return pd.read_csv(EXAMPLE / "study.csv")
-
-
 def test_a_missing_code_can_be_for_the_outcome_alone(frame):
     status = (frame.y + 1).mask(frame.index < 50, 0)
     pd.DataFrame({"FID": frame.IID, "IID": frame.IID, "T2D": status}).to_csv("pheno", index=False)

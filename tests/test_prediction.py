@@ -24,11 +24,6 @@ from tests.support import (
 )
 
 
-@pytest.fixture
-def frame():
-    return pd.read_csv(EXAMPLE / "study.csv")
-
-
 def by_hand(folder, frame):
     def holds(name):
         column, level = name.split("=")

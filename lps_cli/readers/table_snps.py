@@ -72,14 +72,14 @@ def split_snps(
             )
         else:
             found[name] = _classify(table, name, options, raw)
-    stems = {_stem(name) for name, each in found.items() if isinstance(each, TableSnp)}
+    stems = {_stem(name) for name, each in found.items() if isinstance(each, TableSnp)} - {""}
     snps, factors = [], []
     for name, each in found.items():
         # A rare SNP has no 2s. Its name, like those of the other SNPs, tells it from a factor.
-        if isinstance(each, Column) and name not in never and _stem(name) in stems - {""}:
+        if isinstance(each, Column) and name not in never and _stem(name) in stems:
             each = _from_counts(each, raw) or each
         snps.append(each) if isinstance(each, TableSnp) else factors.append(each)
-    _warn_of_lost_snps([each for each in factors if each.name not in never], stems - {""})
+    _warn_of_lost_snps([each for each in factors if each.name not in never], stems)
     return _genotypes(snps, table), factors
 
 

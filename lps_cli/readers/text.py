@@ -77,10 +77,14 @@ def _read_limited(stream: BinaryIO | gzip.GzipFile, path: str) -> bytes:
     return buffer.getvalue()
 
 
+def marked_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark declares."""
+    return next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
+
+
 def to_utf8(data: bytes, name: str) -> bytes:
     """Text without a byte-order mark, with every line ended by a line feed."""
-    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
-    encoding = encoding or _unmarked_encoding(data, name)
+    encoding = marked_encoding(data) or _unmarked_encoding(data, name)
     if encoding != "utf-8":
         try:
             data = data.decode(encoding).encode()

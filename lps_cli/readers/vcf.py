@@ -1,6 +1,5 @@
 """VCF and BCF files, through cyvcf2."""
 
-import codecs
 import gzip
 import itertools
 import re
@@ -19,7 +18,7 @@ from lps_cli.readers.genotypes import Genotypes, PackedCalls, fractional_dosage,
 from lps_cli.readers.plink import GenotypeFile
 from lps_cli.readers.samples import Samples
 from lps_cli.readers.sites import Site, SiteList
-from lps_cli.readers.text import is_stream, require_file
+from lps_cli.readers.text import is_stream, marked_encoding, require_file
 
 _UNCALLED, _NO_SECOND_COPY = -1, -2  # cyvcf2's codes
 _CONTIG = re.compile(rb'[^\s,<>"]+')
@@ -82,7 +81,7 @@ def _survey(path: str) -> tuple[list[str], int | None]:
     with opener(path, "rb") as lines:
         if lines.peek(3)[:3] == b"BCF":
             return [], None
-        if lines.peek(3).startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        if marked_encoding(lines.peek(4)):
             raise DataError(
                 f"{path} starts with a byte-order mark, which a VCF file must not have. Save it "
                 f"as UTF-8 without one."
