@@ -6,6 +6,7 @@
 as the release has a package of that name too.
 """
 
+import functools
 import inspect
 import json
 import shlex
@@ -47,6 +48,25 @@ predict --model run/model.json --table study/study.csv --out run/scores.tsv
 run --table eyes/study.csv --pheno-name left,right --permutations 0 --no-report --out two
 expand --table eyes/study.csv --pheno-name left --factor-name x1,x2 --export one/x.tsv --out one
 """
+# What later releases added. A release is held to its own lines and those of all before it.
+ADDED = {
+    "1.1.0": """
+simulate families --samples 900 --variables 1200 --format plink --out families
+simulate threshold --samples 3000 --variables 12 --format plink --out pair
+simulate example --samples 1200 --seed 2 --format plink --out second
+simulate biobank --samples 6000 --variables 30 --format plink --out bank
+interactions --bfile pair/study --out tested
+interactions --bfile second/study --factors second/factors.tsv -q 3 --out triples
+interactions --bfile bank/study --factors bank/factors.tsv --covar bank/covar.tsv --with smoking \
+    --out gxe
+interactions --bfile families/study --chr 13-20 --kinship --out mixed
+interactions --bfile pair/study --shard 1/2 --out array
+interactions --bfile pair/study --shard 2/2 --out array
+interactions --merge --out array
+run --bfile second/study --factors second/factors.tsv --with smoking --permutations 0 --out with
+replicate --model with/model.json --table study/study.csv --out with/replicated.tsv
+""",
+}
 MISTAKES = """
 --version
 fit --help
@@ -71,6 +91,15 @@ PROBES = ("-1", "0", "0.3", "0.7", "1", "2", "10", "5000", "1.5", "1/2", "a,b", 
 
 def commands_of(script):
     return [shlex.split(line) for line in script.strip().splitlines()]
+
+
+def script_of(version):
+    added = [lines for since, lines in ADDED.items() if _numbers(since) <= _numbers(version)]
+    return [each for lines in (SIMULATIONS, ANALYSES, *added) for each in commands_of(lines)]
+
+
+def _numbers(version):
+    return tuple(map(int, version.split(".")))
 
 
 def _takes(parameter, value):
@@ -123,7 +152,7 @@ def _keywords(call, command):
     return known
 
 
-def use_python():
+def use_python(version):
     """Write the API's tables to python/, and describe its names."""
     Path("python").mkdir()
     study = pd.read_csv("study/study.csv")
@@ -136,9 +165,20 @@ def use_python():
         "loaded_two": lps_cli.load("two/model.json").patterns,
         "predicted": model.predict(study.iloc[5:10]).reset_index(),
     }
+    calls = lps_cli.fit, lps_cli.load, lps_cli.Model.predict, lps_cli.Model.save
+    keywords = {
+        "fit": _keywords(lambda **given: lps_cli.fit(study, **given), "run"),
+        "predict": _keywords(lambda **given: model.predict(study, **given), "predict"),
+    }
+    if _numbers(version) >= (1, 1):
+        frames |= lps_cli.interactions(study, with_="smoking", covar_name="age")._asdict()
+        frames["replicated"] = model.replicate(study.iloc[:250])
+        frames["verdicts"] = lps_cli.fit(study, interactions=True, lambda_=0.025).patterns
+        calls += lps_cli.interactions, lps_cli.Model.replicate
+        for call in (lps_cli.interactions, model.replicate):
+            keywords[call.__name__] = _keywords(functools.partial(call, study), call.__name__)
     for name, frame in frames.items():
         frame.to_csv(f"python/{name}.tsv", sep="\t", index=False, na_rep="NA", float_format="%.8g")
-    calls = lps_cli.fit, lps_cli.load, lps_cli.Model.predict, lps_cli.Model.save
     errors = lps_cli.LpsError, lps_cli.DataError, lps_cli.UsageError
     return {
         "names": list(lps_cli.__all__),
@@ -146,8 +186,7 @@ def use_python():
         "positional": [
             f"{f.__name__} {n} {p}" for f in calls for n, p in enumerate(_parameters(f))
         ],
-        "fit": _keywords(lambda **given: lps_cli.fit(study, **given), "run"),
-        "predict": _keywords(lambda **given: model.predict(study, **given), "predict"),
+        **keywords,
     }
 
 
@@ -161,13 +200,20 @@ def _write_lines(path, entries):
     path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
+def _is_kept(path):
+    """Of the larger simulated studies, the results alone: they would show any change."""
+    is_large = path.parts[0] in ("families", "pair", "second", "bank")
+    is_free = path.suffix in (".html", ".svg", ".png", ".log") or path.name == "analysis.json"
+    return not (is_large or is_free)
+
+
 def record(target):
-    for arguments in commands_of(SIMULATIONS) + commands_of(ANALYSES):
+    for arguments in script_of(target.name):
         assert _status(arguments) == 0, arguments
-    python = use_python()
+    python = use_python(target.name)
     public = [p for p in sorted(Path().rglob("*")) if p.is_file() and "work" not in p.parts]
     for path in public:
-        if path.suffix not in (".html", ".svg", ".png", ".log") and path.name != "analysis.json":
+        if _is_kept(path):
             (target / "files" / path).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(path, target / "files" / path)
     (target / "files.txt").write_text("".join(f"{path}\n" for path in public))

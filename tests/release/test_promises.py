@@ -78,9 +78,9 @@ def assert_same_file(now, was):
 
 
 def test_a_script_of_every_command_and_of_python_writes_what_it_did(release):
-    for arguments in record.commands_of(record.SIMULATIONS + record.ANALYSES.lstrip()):
+    for arguments in record.script_of(release.name):
         lps(*arguments)
-    python = record.use_python()
+    python = record.use_python(release.name)
     for kind, names in recorded(release, "python.json").items():
         assert set(python[kind]) >= set(names), kind
     names = (release / "files.txt").read_text().split()
