@@ -3,12 +3,17 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST ?= .venv-lowest
 
+# Compile only the modules that are used, and those once.
+export PIP_COMPILE = 0
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lowest lint validate bench example clean
 
 demo: $(VENV)/.installed
 	$(BIN)/lps run --config configs/example.toml
 
 test: $(VENV)/.developing
+	$(BIN)/python -m tests.warm
 	$(BIN)/python -m pytest -q -n auto --dist worksteal $(ARGS)
 
 # The same tests, with every dependency at the lowest version that pyproject.toml allows.

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from lps_cli.association.inflation import inflation_of
 from lps_cli.errors import UsageError
 from lps_cli.options import (
     SOURCES,
@@ -23,17 +24,16 @@ from lps_cli.options import (
 from lps_cli.options.catalogue import COMMANDS
 from lps_cli.options.contradictions import for_the_fit
 from lps_cli.options.values import checked_options
-from lps_cli.pipeline import replication
 from lps_cli.pipeline.analysis import Analysis
 from lps_cli.pipeline.checks import check_variables, checked_analysis
 from lps_cli.pipeline.false_patterns import Tally
-from lps_cli.pipeline.inflation import inflation_of
-from lps_cli.pipeline.inquiry import Inquiry
+from lps_cli.pipeline.interaction_analysis import InteractionAnalysis
 from lps_cli.pipeline.model import PatternModel
 from lps_cli.pipeline.permutations import permute
-from lps_cli.pipeline.scoring import predict
 from lps_cli.pipeline.settings import Settings
 from lps_cli.pipeline.size import Budget
+from lps_cli.prediction import replication
+from lps_cli.prediction.scoring import predict
 from lps_cli.runtime.blas import serial_blas
 from lps_cli.runtime.threads import default_threads
 from lps_cli.runtime.units import Ledger
@@ -132,7 +132,7 @@ def interactions(data: pd.DataFrame, **options: Any) -> Interactions:
     """Test which columns act alone and which interact. Options are those of `lps interactions`."""
     given = _checked(options, "interactions", "interactions")
     with _analysis(data, given.without([PruneOptions.alpha])) as (analysis, budget):
-        findings = _inquiry(analysis, given, budget).findings()
+        findings = _tests(analysis, given, budget).findings()
     return Interactions(_frame(main_columns(findings)), _frame(set_columns(findings)))
 
 
@@ -146,15 +146,15 @@ def _analysis(data: pd.DataFrame, given: Options) -> Iterator[tuple[Analysis, Bu
         yield analysis, Budget(workers.cores, given.job.max_hours)
 
 
-def _inquiry(analysis: Analysis, given: Options, budget: Budget) -> Inquiry:
-    inquiry = Inquiry(analysis, given)
-    inquiry.require_feasible(budget)
-    return inquiry
+def _tests(analysis: Analysis, given: Options, budget: Budget) -> InteractionAnalysis:
+    tests = InteractionAnalysis(analysis, given)
+    tests.require_feasible(budget)
+    return tests
 
 
 def _verdicts(analysis: Analysis, given: Options, budget: Budget) -> list[dict[str, Any]]:
-    inquiry = _inquiry(analysis, given, budget)
-    return inquiry.verdicts(inquiry.findings())
+    tests = _tests(analysis, given, budget)
+    return tests.verdicts(tests.findings())
 
 
 def _frame(columns: Columns) -> pd.DataFrame:

@@ -54,17 +54,21 @@ def fork(function, arguments, cwd, out, err):
     return process
 
 
-def become_lps(arguments):
+def become_lps(arguments, traits=None):
     from lps_cli.cli.process import main
+    from lps_cli.runtime import processor
 
+    processor.assumed = traits
     sys.argv = ["lps", *arguments]
     main()
 
 
-def run(arguments, cwd, timeout):
+def run(arguments, cwd, timeout, traits=None):
     """The exit status, the output and the messages. The status is None if time ran out."""
     with tempfile.NamedTemporaryFile("r") as out, tempfile.NamedTemporaryFile("r") as err:
-        process = fork(become_lps, arguments, cwd, out.name, err.name)
+        process = fork(
+            functools.partial(become_lps, traits=traits), arguments, cwd, out.name, err.name
+        )
         try:
             process.join(timeout)
             return process.exitcode, out.read(), err.read()

@@ -15,8 +15,8 @@ import pytest
 
 from lps_cli.coding.matrix import VariableMatrix
 from lps_cli.genotypes.calls import unpack_calls
+from lps_cli.glm.design import base_design
 from lps_cli.patterns.factory import make_space
-from lps_cli.solvers.design import base_design
 from lps_cli.solvers.lasso import Problem
 from tests import forked
 
@@ -42,16 +42,16 @@ def _run_fresh(arguments, stdin, **options):
     return process.returncode, out, err
 
 
-def lps(*arguments, status=0, stdin=None, cwd=".", fresh=False, **options):
+def lps(*arguments, status=0, stdin=None, cwd=".", fresh=False, traits=None, **options):
     """Run the real command, and check its exit status and that it shows no traceback.
 
     It is forked from a warm server. With `fresh`, `stdin` or an option of `Popen`, such as `env`,
-    it is started as a user would start it.
+    it is started as a user would start it. A forked one can be given a processor's `traits`.
     """
     if fresh or options or stdin is not None or not forked.possible():
         ended, out, err = _run_fresh(arguments, stdin, cwd=cwd, **options)
     else:
-        ended, out, err = forked.run(list(map(str, arguments)), cwd, TIMEOUT)
+        ended, out, err = forked.run(list(map(str, arguments)), cwd, TIMEOUT, traits)
     assert "Traceback" not in err and "Warning: invalid" not in err, err
     assert ended == status, err
     return subprocess.CompletedProcess(arguments, status, out, err)

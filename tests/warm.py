@@ -1,12 +1,13 @@
 """Importing this loads the libraries and the common kernels, and compiles those not yet cached.
 
-The server of `forked.py` imports it once. CI runs it before the tests, so that their processes do
-not each compile the same kernels.
+The server of `forked.py` imports it once. `make test` first runs it as a script, on two cores, so
+that the tests' processes do not each compile the same kernels.
 """
 
 import gc
 import importlib
 import logging
+import multiprocessing
 import pkgutil
 
 import numpy as np
@@ -14,6 +15,7 @@ import pandas as pd
 
 import lps_cli
 from lps_cli.messages import muted
+from lps_cli.runtime import processor
 
 LIBRARIES = (
     *(
@@ -51,23 +53,35 @@ def _study(samples, snps):
     return study
 
 
-def _analyse():
+def _analyse(analyses):
     study = _study(200, 6)
     logging.disable()
-    for options in ANALYSES:
+    for options in analyses:
         lps_cli.fit(study, threads=1, **{"pheno_name": "y"} | options)
     logging.disable(logging.NOTSET)
 
 
-def _compile_for_large_studies():
-    """The carrier scan, and the forecasts of Step 2."""
-    study = _study(8200, 300)
+def _compile_the_lasso():
+    """With the carrier scan, and the one-step fits of Step 2."""
+    _analyse([each for each in ANALYSES if "interactions" not in each])
+    processor.assumed = processor.Processor(word_scan=1e-3)
     with muted():
-        lps_cli.fit(study, threads=1, pheno_name="y", rule="calibrated", covar_name=["x1"])
+        lps_cli.fit(
+            _study(8200, 300), threads=1, pheno_name="y", rule="calibrated", covar_name="x1"
+        )
 
 
-_import_everything()
-_analyse()
+def _compile_the_tests():
+    with muted():
+        lps_cli.interactions(_study(200, 6), threads=1, pheno_name="y", max_order=3)
+
+
 if __name__ == "__main__":
-    _compile_for_large_studies()
-gc.freeze()  # or each child's collector would copy every page of the server
+    other = multiprocessing.get_context("fork").Process(target=_compile_the_tests)
+    other.start()
+    _compile_the_lasso()
+    other.join()
+else:
+    _import_everything()
+    _analyse(ANALYSES)
+    gc.freeze()  # or each child's collector would copy every page of the server

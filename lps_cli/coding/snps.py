@@ -7,8 +7,9 @@ import numpy as np
 
 from lps_cli.coding.filling import drawn_calls
 from lps_cli.coding.matrix import NumericCodes, VariableMatrix
-from lps_cli.coding.variable import MIRRORED, Variable, is_indel
+from lps_cli.coding.variable import MIRRORED, Variable
 from lps_cli.genotypes.calls import Variants
+from lps_cli.genotypes.matching import is_indel
 from lps_cli.options import CodingOptions
 from lps_cli.runtime import bits
 from lps_cli.runtime.bits import Array

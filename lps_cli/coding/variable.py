@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lps_cli.errors import DataError
+from lps_cli.genotypes.matching import SavedSnp
 from lps_cli.runtime.bits import Array
 from lps_cli.tables.cells import Column, fold, number_text, to_number
 
@@ -85,6 +86,10 @@ class Variable(NamedTuple):
             and len(self.span) in (0, 2)
         )
 
+    @property
+    def saved_snp(self) -> SavedSnp:
+        return SavedSnp(*(getattr(self, name) for name in SavedSnp._fields))
+
     def to_json(self) -> dict[str, Any]:
         """The fields that define it, where they differ from their defaults."""
         defaults, fields = self._field_defaults, self._replace(span=(), reference="")._asdict()
@@ -138,12 +143,6 @@ class Variable(NamedTuple):
         if not self.values or column.levels is not None:
             return np.zeros(len(column.values), bool)
         return ~column.missing & ~np.isin(column.values, self.values)
-
-
-def is_indel(allele: str, other: str) -> bool:
-    """Whether the two are written as VCF writes an insertion or a deletion: C and CA."""
-    shorter, longer = sorted((allele, other.partition("/")[0]), key=len)
-    return 0 < len(shorter) < len(longer) and longer.startswith(shorter)
 
 
 def name_of(column: str, tests: tuple[Test, ...], negated: bool = False) -> str:

@@ -2,6 +2,10 @@
 
 A byte holds four calls, the first in its lowest two bits. As numbers, 0 is two copies of A1, 1 is
 missing, 2 is one copy and 3 is none.
+
+Those two bits are nearly our two planes. So the usual layout, a row for each variant, is turned
+into planes directly, which `make bench ARGS=bed` shows to be several times as fast as through
+bed-reader's bytes. bed-reader reads the other layout.
 """
 
 import itertools
@@ -12,6 +16,7 @@ from typing import BinaryIO
 import numpy as np
 
 from lps_cli.errors import DataError
+from lps_cli.genotypes.calls import pack_calls
 from lps_cli.runtime import bits
 from lps_cli.runtime.bits import Array
 
@@ -27,8 +32,8 @@ class BedCalls:
     def read(self, variants: Array, samples: Array | None) -> Array:
         with self.path.open("rb") as file:
             if file.read(_HEADER)[2:] == b"\0":
-                first, second = self._by_sample(file, variants, samples)
-            elif samples is None:
+                return self.by_bed_reader(variants, samples)
+            if samples is None:
                 first, second = _all_bits(self._rows(file, variants))
             else:
                 first, second = map(bits.pack, _some_bits(self._rows(file, variants), samples))
@@ -48,10 +53,13 @@ class BedCalls:
             rows[start:stop, :width] = run.reshape(-1, width)
         return rows
 
-    def _by_sample(self, file: BinaryIO, variants: Array, samples: Array | None) -> list[Array]:
-        rows = np.memmap(file, np.uint8, "r", _HEADER, (self.samples, -(-self.variants // 4)))
-        wanted = slice(None) if samples is None else samples
-        return [bits.pack(each[wanted].T) for each in _some_bits(np.asarray(rows), variants)]
+    def by_bed_reader(self, variants: Array, samples: Array | None) -> Array:
+        """It is given the sizes, as it reads .fam and .bim files less well than PLINK does."""
+        from bed_reader import open_bed
+
+        with open_bed(self.path, self.samples, self.variants, num_threads=1) as bed:
+            chosen = slice(None) if samples is None else samples
+            return pack_calls(np.minimum(bed.read((chosen, variants), "int8").T.view(np.uint8), 3))
 
 
 def _some_bits(rows: Array, places: Array) -> list[Array]:

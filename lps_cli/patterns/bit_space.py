@@ -9,16 +9,15 @@ import numpy as np
 from lps_cli.coding.matrix import VariableMatrix
 from lps_cli.messages import Progress
 from lps_cli.patterns import speeds
-from lps_cli.patterns.ceilings import Ceilings
+from lps_cli.patterns.branch_bounds import BranchBounds
 from lps_cli.patterns.counting import Pattern
 from lps_cli.patterns.engines import CarrierEngine, Engine, Request, WordEngine, scan_unit
 from lps_cli.patterns.equivalents import find_equivalents
 from lps_cli.patterns.row_kernels import shared_row_sums
 from lps_cli.patterns.space import Hits, Space, top_hits
 from lps_cli.patterns.tree import Tree
-from lps_cli.runtime import bits
+from lps_cli.runtime import bits, processor
 from lps_cli.runtime.bits import Array
-from lps_cli.runtime.emitter import compiled_features
 from lps_cli.runtime.lazy import lazy
 from lps_cli.runtime.workers import SERIAL, Workers
 
@@ -49,19 +48,22 @@ class BitSpace(Space):
         self._support = support[self._variable_of]
         roots = np.count_nonzero(~free[self._variable_of[:-1]])
         self._roots = int(roots) if self.max_order > 1 else 0
-        self._memory: dict[int, Ceilings] = {}
+        self._memory: dict[int, BranchBounds] = {}
 
     @lazy
     def _plan(self) -> tuple[type[Engine], Array]:
-        """The scan that suits this space and this processor, and its time for each root."""
-        sizes = self._roots, self.max_order, self.samples
+        """The scan that suits this space and this processor, and the times that cut it into
+        units. Those are the same on any processor."""
+        sizes, speed = (self._roots, self.max_order, self.samples), processor.traits()
         by_words = speeds.word_seconds(len(self._support), *sizes)
-        if "+avx512vpopcntdq" in compiled_features():
-            by_words /= speeds.COUNTING_GAIN
         by_carriers = speeds.carrier_seconds(self._support, *sizes)
-        if by_words.sum() > max(_CLEAR_GAIN * by_carriers.sum(), _SHORTEST_UNIT):
-            return CarrierEngine, by_carriers
-        return WordEngine, by_words
+
+        def carriers_win(speed: processor.Processor) -> bool:
+            rival = _CLEAR_GAIN * by_carriers.sum() / speed.carrier_scan
+            return bool(by_words.sum() / speed.word_scan > max(rival, _SHORTEST_UNIT))
+
+        seconds = by_carriers if carriers_win(processor.Processor()) else by_words
+        return CarrierEngine if carriers_win(speed) else WordEngine, seconds
 
     @lazy
     def _engine(self) -> Engine:
@@ -132,15 +134,15 @@ class BitSpace(Space):
         if self._roots == 0:
             return self._no_hits()
         if stream not in self._memory:
-            self._memory[stream] = Ceilings(self._engine, self._roots, self.workers.local)
-        ceilings = self._memory[stream]
-        ceilings.move_to(request.residual)
-        wanted = ceilings.bounds >= (0.0 if request.standardised else max(request.floor, certain))
+            self._memory[stream] = BranchBounds(self._engine, self._roots, self.workers.local)
+        known = self._memory[stream]
+        known.move_to(request.residual)
+        wanted = known.bounds >= (0.0 if request.standardised else max(request.floor, certain))
         roots = np.flatnonzero(wanted.any(axis=1))
         if len(roots) == 0:
             return self._no_hits()
         hits, found = self._scan_roots(request, roots, wanted[roots])
-        ceilings.lower(roots, wanted[roots], found)
+        known.lower(roots, wanted[roots], found)
         return hits
 
     def _scan_roots(self, request: Request, roots: Array, wanted: Array) -> tuple[Hits, Array]:

@@ -33,7 +33,7 @@ from lps_cli.patterns.tree import (
     may_reach,
     next_parent,
     offer,
-    raise_ceiling,
+    raise_bound,
     shares_column,
     skip_parent,
 )
@@ -44,7 +44,7 @@ from lps_cli.runtime.simd import lowest_bit
 # The error allowed, on the scale of √Σ residual² over a parent's carriers. The sums of children
 # that are noise spread by about half of that, and the largest of them comes to about _NOISE.
 _TIGHT, _NOISE = 0.45, 2.1
-_SHARE_OF_ROOM = 0.35  # between the noise and the best; the rest keeps ceilings low
+_SHARE_OF_ROOM = 0.35  # between the noise and the best; the rest keeps bounds low
 _SINGLE = 1 - 1e-6  # covers the rounding of a comparison in single precision
 
 
@@ -115,7 +115,7 @@ def _visit(
     reach, norm = load_parent(groups, ranking, carriers)
     reach *= ranking.largest * (1 + 1e-12)
     if not may_reach(tree, best, support, reach, ranking.largest):
-        skip_parent(best.ceilings, place, walk.chosen, depth + 1, reach)
+        skip_parent(best.bounds, place, walk.chosen, depth + 1, reach)
         return False
     if wanted:
         parent = groups.size[0]
@@ -146,7 +146,7 @@ def _scan_batch(
                 _clear(totals, skipped)
                 error, place = groups.errors[parent], walk.branch[parent]
                 peak, bar = largest_size(totals) + error, best.statistics[0] / largest * _SINGLE
-                raise_ceiling(best.ceilings, place, members, order, peak * largest)
+                raise_bound(best.bounds, place, members, order, peak * largest)
                 if best.standardised:
                     each = groups.deviations[parent]
                     found = _may_stand_out(totals, error, each, bar, tree.samples, walk.flags)
@@ -159,7 +159,7 @@ def _scan_batch(
 
 @helper
 def _clear(totals: Array, lanes: int) -> None:
-    """These are no children, and the parent's own large sum would spoil its ceiling."""
+    """These are no children, and the parent's own large sum would spoil its bound."""
     sums, counts = totals[0], totals[1]
     for lane in range(lanes):
         sums[lane] = counts[lane] = 0.0

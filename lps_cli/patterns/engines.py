@@ -97,9 +97,9 @@ class CarrierEngine(Engine):
 
 
 def scan_unit(engine: Engine, unit: tuple[Request, Array, Array]) -> tuple[Hits, Array]:
-    """The best patterns in some branches, as ranks, and the ceilings of the wanted slots."""
+    """The best patterns in some branches, as ranks, and the bounds of the wanted slots."""
     request, branches, wanted = unit
     best = empty_best(engine.tree, *request[1:], wanted)
     engine.scan(request, branches, best)
     filled = best.statistics > request.floor
-    return Hits(best.patterns[best.slots[filled]], best.statistics[filled]), best.ceilings
+    return Hits(best.patterns[best.slots[filled]], best.statistics[filled]), best.bounds

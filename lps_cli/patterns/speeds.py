@@ -13,8 +13,6 @@ _LINE, _GROUP, _PANEL = 1.35e-9, 5.5e-8, 6e-8
 _PANEL_WIDTH = 512
 _FLOAT_PRODUCT = 1e-10
 _ENDLESS = 1e200
-# AVX-512 can count bits, which made the word scan 3.5 times as fast on a Zen 4.
-COUNTING_GAIN = 3.5
 
 
 def word_seconds(variables: int, roots: int, max_order: int, samples: int) -> Array:

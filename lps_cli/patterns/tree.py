@@ -34,7 +34,7 @@ class Best(NamedTuple):
     slots: Array  # each heap entry's row in `patterns`
     patterns: Array  # [slot, max_order] ranks, then -1
     wanted: Array  # [branch, slot] whether to scan it
-    ceilings: Array  # [branch, slot] at least the largest |sum| in it, once it is scanned
+    bounds: Array  # [branch, slot] at least the largest |sum| in it, once it is scanned
     residual: Array  # what is summed
     scratch: Array  # [1, word] for one pattern
     standardised: bool  # the statistic is |sum| / √(c (1 − c/n)) for c carriers, not |sum|
@@ -96,17 +96,17 @@ def may_reach(tree: Tree, best: Best, support: int, reach: float, largest: float
 
 
 @helper
-def raise_ceiling(ceilings: Array, place: int, members: Array, order: int, bound: float) -> None:
-    slot = slot_of(ceilings, members, order)
-    ceilings[place, slot] = max(ceilings[place, slot], bound)
+def raise_bound(bounds: Array, place: int, members: Array, order: int, bound: float) -> None:
+    slot = slot_of(bounds, members, order)
+    bounds[place, slot] = max(bounds[place, slot], bound)
 
 
 @helper
-def skip_parent(ceilings: Array, place: int, members: Array, order: int, reach: float) -> None:
+def skip_parent(bounds: Array, place: int, members: Array, order: int, reach: float) -> None:
     """Note that nothing below a parent, which is not scanned, exceeds `reach`."""
-    first = slot_of(ceilings, members, order)
-    for slot in range(first, first + 1 if order > 1 else ceilings.shape[1]):
-        ceilings[place, slot] = max(ceilings[place, slot], reach)
+    first = slot_of(bounds, members, order)
+    for slot in range(first, first + 1 if order > 1 else bounds.shape[1]):
+        bounds[place, slot] = max(bounds[place, slot], reach)
 
 
 @helper

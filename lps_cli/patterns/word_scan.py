@@ -16,7 +16,7 @@ from lps_cli.patterns.tree import (
     may_reach,
     next_parent,
     offer,
-    raise_ceiling,
+    raise_bound,
     shares_column,
     skip_parent,
 )
@@ -118,7 +118,7 @@ def _is_worth_extending(
     reach = max(gain, weighted_count(prefixes, depth, data.losses)) / data.scale
     hopeful = may_reach(tree, best, support, reach, data.largest)
     if not hopeful:
-        skip_parent(best.ceilings, place, chosen, depth + 1, reach)
+        skip_parent(best.bounds, place, chosen, depth + 1, reach)
     return hopeful
 
 
@@ -165,7 +165,7 @@ def _scan_batch(tree: Tree, data: SortedSamples, best: Best, batch: _Batch) -> N
         for lane in range(LANES):
             peak = max(peak, batch.peaks[0, parent, lane])
         bound, members = (peak + batch.error[parent]) / data.scale, batch.members[parent]
-        raise_ceiling(best.ceilings, batch.branch[parent], members, batch.order[parent], bound)
+        raise_bound(best.bounds, batch.branch[parent], members, batch.order[parent], bound)
     batch.size[0] = 0
 
 

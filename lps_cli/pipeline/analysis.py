@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from lps_cli.association.screen import Screen, screen_columns
 from lps_cli.coding.columns import code_study
+from lps_cli.coding.covariates import Covariates
 from lps_cli.errors import DataError
 from lps_cli.messages import log, muted
 from lps_cli.patterns.counting import candidates_by_order
 from lps_cli.pipeline.anchors import anchored_columns
-from lps_cli.pipeline.covariates import Covariates
 from lps_cli.pipeline.dataset import Dataset, unscreened_candidates
 from lps_cli.pipeline.model import PatternModel
 from lps_cli.pipeline.settings import Settings
@@ -19,7 +20,6 @@ from lps_cli.runtime.bits import Array
 from lps_cli.runtime.lazy import lazy
 from lps_cli.runtime.units import Ledger
 from lps_cli.runtime.workers import SERIAL, Workers
-from lps_cli.selection.screening import Screen, screen_columns
 from lps_cli.study.study import Study
 from lps_cli.tables.lists import listed_samples
 from lps_cli.tables.samples import Samples
@@ -28,8 +28,8 @@ from lps_cli.tables.samples import Samples
 if TYPE_CHECKING:
     from lps_cli.pipeline.estimates import Estimates
     from lps_cli.pipeline.search import Search
-    from lps_cli.selection.elimination import Pruning
-    from lps_cli.selection.lasso_path import Path
+    from lps_cli.selection.pruning.elimination import Pruning
+    from lps_cli.selection.tuning.path import Path
     from lps_cli.solvers.lasso import Term
 
 
@@ -140,7 +140,7 @@ class Analysis:
     @lazy
     def path(self) -> "Path":
         from lps_cli.pipeline.groups import grouped_path
-        from lps_cli.selection.tuning import tune
+        from lps_cli.selection.tuning.penalties import tune
 
         criterion = self.search.criterion(self.settings.path_score)
         if self.settings.fit.group_size:
@@ -161,9 +161,9 @@ class Analysis:
 
     @lazy
     def pruning(self) -> "Pruning":
-        from lps_cli.selection.calibrated import calibrate
-        from lps_cli.selection.elimination import eliminate
-        from lps_cli.selection.prices import Prices
+        from lps_cli.selection.pruning.calibrated import calibrate
+        from lps_cli.selection.pruning.elimination import eliminate
+        from lps_cli.selection.pruning.prices import Prices
 
         problem, options, (chosen, seen) = self.search.problem, self.settings.prune, self.shortlist
         if options.rule == "calibrated" and len(self.dataset.variables.matrix):

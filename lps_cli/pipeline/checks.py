@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from lps_cli.coding.covariates import Covariates
 from lps_cli.errors import DataError, first_few
 from lps_cli.messages import log
 from lps_cli.options import DataOptions
 from lps_cli.pipeline import outcome_cells
 from lps_cli.pipeline.analysis import Analysis
-from lps_cli.pipeline.covariates import Covariates
 from lps_cli.pipeline.settings import Settings
 from lps_cli.runtime import bits
 from lps_cli.runtime.workers import Workers
@@ -94,9 +94,9 @@ def _describe_covariates(columns: list[Column]) -> None:
 
 
 def _check_separation(study: Study, covariates: Covariates) -> None:
-    from lps_cli.solvers.design import base_design
-    from lps_cli.solvers.rank import separated_columns
-    from lps_cli.solvers.refit import refit
+    from lps_cli.glm.design import base_design
+    from lps_cli.glm.packed_fit import refit
+    from lps_cli.glm.rank import separated_columns
 
     values = covariates.standardised().apply(covariates.values)
     for outcome in study.outcomes:

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from lps_cli.coding.columns import Variables, code_factors
+from lps_cli.coding.covariates import Covariates
 from lps_cli.coding.snps import TESTS
 from lps_cli.coding.variable import Variable
 from lps_cli.patterns.counting import Pattern, candidates_by_order
-from lps_cli.pipeline.covariates import Covariates
 from lps_cli.pipeline.settings import Settings
 from lps_cli.runtime.bits import Array
 from lps_cli.study.outcome import OutcomeCoding

@@ -2,12 +2,17 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
 from lps_cli.errors import first_few
+from lps_cli.glm import rank
+from lps_cli.glm.estimates import Estimate
+from lps_cli.glm.firth import firth_fit
+from lps_cli.glm.likelihood import fitted, hessian
+from lps_cli.glm.packed_fit import refit
+from lps_cli.glm.tails import upper_tail
 from lps_cli.messages import log
 from lps_cli.patterns.equivalents import MOST_EQUIVALENTS
 from lps_cli.pipeline import outcome_cells
@@ -15,14 +20,8 @@ from lps_cli.pipeline.model import component_outcomes
 from lps_cli.pipeline.search import Search
 from lps_cli.runtime.bits import Array
 from lps_cli.runtime.lazy import lazy
-from lps_cli.selection.forecast import Forecast, column_sizes, worth_forecasting
-from lps_cli.solvers import rank
-from lps_cli.solvers.firth import firth_fit
+from lps_cli.selection.pruning.one_step import OneStepFit, column_sizes, worth_approximating
 from lps_cli.solvers.lasso import Term
-from lps_cli.solvers.likelihood import fitted, hessian
-from lps_cli.solvers.refit import refit
-
-_Z = NormalDist().inv_cdf(0.975)
 
 
 class Estimates:
@@ -64,20 +63,22 @@ class Estimates:
         ]
 
     def _losses_without_each(self) -> Iterable[float]:
-        """In a large study, each fit starts from its forecast and needs no Hessian."""
+        """In a large study, each fit starts from a one-step fit and needs no Hessian."""
         problem, terms = self._problem, self.terms
-        if self.separated.any() or not worth_forecasting(problem, len(terms)):
+        if self.separated.any() or not worth_approximating(problem, len(terms)):
             columns = np.arange(self._design.width)
             others = (np.delete(columns, each) for each in columns[self._fixed :])
             return (refit(self._design.take(each)).loss for each in others)
 
-        def loss(forecast: Forecast, term: Term) -> float:
+        def loss(one_step: OneStepFit, term: Term) -> float:
             rest = [each for each in terms if each != term]
-            fit = forecast.without(term).fit(problem.design(rest), rest, math.inf)
+            fit = one_step.without(term).fit(problem.design(rest), rest, math.inf)
             assert fit is not None
             return fit.loss
 
-        whole = Forecast.of(terms, self.coefficients, self._information, column_sizes(self._design))
+        whole = OneStepFit.of(
+            terms, self.coefficients, self._information, column_sizes(self._design)
+        )
         return problem.space.workers.local.map(loss, whole, terms)
 
     def _row(self, place: int, error: float, null_loss: float, without: float) -> dict[str, Any]:
@@ -89,7 +90,7 @@ class Estimates:
             "order": len(term.pattern),
             "coefficient": coefficient,
             "se": error,
-            **odds_ratio(coefficient, error),
+            **Estimate(coefficient, error).columns(),
             "p_marginal": _tail(2 * (null_loss - refit(self._problem.design([term])).loss)),
             "p_naive": _tail((coefficient / error) ** 2),
             "loo_index": _tail(2 * (without - self._fit.loss)),
@@ -117,19 +118,5 @@ class Estimates:
         return "; ".join(names + ["…"] * (len(names) >= MOST_EQUIVALENTS)) or None
 
 
-def odds_ratio(coefficient: float, error: float) -> dict[str, float]:
-    """With Wald's 95% interval."""
-    return {
-        "odds_ratio": _exp(coefficient),
-        "ci_low": _exp(coefficient - _Z * error),
-        "ci_high": _exp(coefficient + _Z * error),
-    }
-
-
-def _exp(value: float) -> float:
-    return math.inf if value >= 700 else math.exp(value)
-
-
 def _tail(statistic: float) -> float:
-    """The upper tail of χ² with one degree of freedom."""
-    return math.erfc(math.sqrt(max(statistic, 0.0) / 2))
+    return float(upper_tail(statistic))

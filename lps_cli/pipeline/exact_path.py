@@ -46,7 +46,7 @@ def exact_path(search: Search, options: PathOptions) -> Knots:
     path.trace(steps, (options.at_lambda or 0.0) * base.samples)
     _check_ending(path, options, base.samples)
     sizes = np.array([len(knot.coefficients) for knot in path.knots])
-    bic = [k.misfit for k in path.knots] + math.log(base.samples) * (base.width + sizes)
+    bic = [k.deviance for k in path.knots] + math.log(base.samples) * (base.width + sizes)
     best, criterion = len(bic) - 1, "lambda"
     if options.at_lambda is None:
         candidates = sum(search.dataset.candidates(space.max_order))

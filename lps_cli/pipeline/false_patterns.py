@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from lps_cli.pipeline.analysis import Analysis
-from lps_cli.selection.association import Association
+from lps_cli.pipeline.max_statistic import MaxStatistic
 
 Row = dict[str, Any]
 
@@ -64,7 +64,7 @@ class Tally:
         """`p_adjusted` and `refound` for each pattern of the model."""
         maxima = [result["max_statistic"] for result in self._of("outcome")]
         again = [{found["identity"] for found in result["found"]} for result in self._of("model")]
-        association, rows = Association(self._search.problem), []
+        association, rows = MaxStatistic(self._search.problem), []
         for term in self._terms:
             # A permutation that ties with the data counts against them, whatever the rounding.
             statistic, identity = association.of(term), self._search.identity(term)

@@ -8,8 +8,8 @@ from lps_cli.runtime.bits import Array
 from lps_cli.runtime.units import Ledger, Shard, run_units
 from lps_cli.runtime.workers import SERIAL
 from lps_cli.selection.grouped import Run, assign_groups, list_runs, post_group_path, survivors_of
-from lps_cli.selection.lasso_path import Path
 from lps_cli.selection.scores import Criterion
+from lps_cli.selection.tuning.path import Path
 from lps_cli.solvers.lasso import Problem
 
 

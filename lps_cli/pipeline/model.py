@@ -40,6 +40,11 @@ class PatternModel:
     provenance: dict[str, Any] = field(default_factory=dict)
     na: tuple[str, ...] = ()  # the study's own codes for missing values
 
+    @property
+    def variables(self) -> list[Variable]:
+        effects = (*self.covariates, *self.patterns)
+        return list(dict.fromkeys(variable for effect in effects for variable in effect.variables))
+
     def reading(self, options: DataOptions) -> DataOptions:
         """The options with which to read a new cohort."""
         return replace(options, na=(*self.na, *options.na))

@@ -9,11 +9,11 @@ from lps_cli.messages import log
 from lps_cli.options import ScrambleOptions
 from lps_cli.pipeline.analysis import Analysis
 from lps_cli.pipeline.dataset import Dataset
+from lps_cli.pipeline.max_statistic import MaxStatistic
 from lps_cli.pipeline.model import PatternModel, joint_probabilities
 from lps_cli.pipeline.settings import Settings
 from lps_cli.runtime.bits import Array
 from lps_cli.runtime.units import Ledger, Shard, run_units
-from lps_cli.selection.association import Association
 from lps_cli.study.study import Study
 
 NULLS = ("outcome", "model")
@@ -101,7 +101,7 @@ def _analyse(original: _Original, permutation: Permutation) -> dict[str, Any]:
     search = analysis.search
     if null == "outcome":
         # This scan comes first, as the bounds that it leaves spare Step 1 its own first scan.
-        association = Association(search.problem)
+        association = MaxStatistic(search.problem)
         scanned = association.largest_by_scan()
         result["max_statistic"] = max([scanned, *map(association.of, analysis.pruning.final.terms)])
     result["found"] = [

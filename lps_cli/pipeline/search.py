@@ -5,6 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from lps_cli.glm.design import base_design
+from lps_cli.glm.packed_fit import refit
 from lps_cli.options import SearchOptions
 from lps_cli.patterns.factory import make_space
 from lps_cli.pipeline.dataset import Dataset
@@ -13,9 +15,7 @@ from lps_cli.runtime.bits import Array
 from lps_cli.runtime.lazy import lazy
 from lps_cli.runtime.workers import Workers
 from lps_cli.selection.scores import Criterion
-from lps_cli.solvers.design import base_design
 from lps_cli.solvers.lasso import Problem, Term
-from lps_cli.solvers.refit import refit
 
 
 class Search:

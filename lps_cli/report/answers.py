@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from lps_cli.association.inflation import Inflation
 from lps_cli.errors import counted
-from lps_cli.inference.evidence import INTERACTION, LINKED, MAIN_EFFECT, TABLE, Tested
+from lps_cli.inference.findings import INTERACTION, LINKED, MAIN_EFFECT, TABLE, Tested
 from lps_cli.pipeline.dataset import pattern_name
-from lps_cli.pipeline.inflation import Inflation
 from lps_cli.report import wording as w
 from lps_cli.report.results import Results, Row
 

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from lps_cli.inference.evidence import Tested
+from lps_cli.inference.findings import Tested
 from lps_cli.pipeline.false_patterns import exact_interval
 from lps_cli.report import canvas as c
 

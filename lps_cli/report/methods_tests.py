@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from lps_cli.errors import counted
-from lps_cli.inference.set_tests import MARGIN
+from lps_cli.inference.interactions.tests import MARGIN
 from lps_cli.report import answers
 from lps_cli.report import wording as w
 from lps_cli.report.methods_data import first_step

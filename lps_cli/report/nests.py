@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lps_cli.coding.variable import Variable
+from lps_cli.glm.estimates import Estimate
 from lps_cli.pipeline.model import Effect
 from lps_cli.report.results import Results, Row
 from lps_cli.runtime.bits import Array
@@ -101,7 +102,6 @@ def cases_of(results: Results, component: int) -> Array:
 
 
 def _nest(results: Results, members: Sequence[int], covariance: Array) -> Nest:
-    from lps_cli.pipeline.estimates import odds_ratio
 
     effects = [results.model.patterns[place] for place in members]
     held = np.array([carriers(results, effect) for effect in effects]).T
@@ -115,6 +115,6 @@ def _nest(results: Results, members: Sequence[int], covariance: Array) -> Nest:
         contrast = kinds[at].astype(float) - kinds[ranking[0]]
         error = float(np.sqrt(np.maximum(contrast @ covariance[own] @ contrast, 0)))
         carried = [members[place] for place in np.flatnonzero(kinds[at]).tolist()]
-        odds = odds_ratio(float(contrast @ coefficients), error)
+        odds = Estimate(float(contrast @ coefficients), error).columns()
         groups.append(Group(carried, int(sizes[at]), int(cases[at]), odds))
     return Nest(list(members), groups)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lps_cli.inference.evidence import Findings
+from lps_cli.inference.findings import Findings
 from lps_cli.messages import muted
 from lps_cli.pipeline.dataset import Dataset
 from lps_cli.pipeline.model import PatternModel

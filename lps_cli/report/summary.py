@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from lps_cli.errors import counted
-from lps_cli.inference.evidence import NOT_SHOWN, TABLE
+from lps_cli.inference.findings import NOT_SHOWN, TABLE
 from lps_cli.report import answers, candidates, nests, path_text
 from lps_cli.report import wording as w
 from lps_cli.report.results import Results, Row

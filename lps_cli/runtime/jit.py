@@ -2,7 +2,8 @@
 
 Numba's own cache sits beside the source, fails on a read-only install, misses changes to a
 callee in another file and crashes on a truncated index. This one is a private folder named
-by processor, source hash and user, with a checksum on each file. Any failure means compiling again.
+by processor, compiler and user. Each file is named by a hash of the source that its kernel may
+call, and has a checksum. Any failure means compiling again.
 """
 
 import functools
@@ -26,7 +27,10 @@ from lps_cli.messages import log
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_KERNEL_PACKAGES = ("runtime", "genotypes", "patterns", "solvers", "selection", "inference")
+# A kernel calls only code of its own package and of those before it here.
+_KERNEL_PACKAGES = (
+    *("runtime", "patterns", "glm", "mixed", "solvers", "selection", "association", "inference"),
+)
 _DIGEST_BYTES = 32
 _ALWAYS = {"always": True, "passing": True}  # also inside permutations, and not for the report
 
@@ -69,7 +73,7 @@ def cache_folder() -> Path:
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     wanted = os.environ.get("LPS_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
     processor = os.environ.get("NUMBA_CPU_NAME") or llvmlite.binding.get_host_cpu_name()
-    name = f"{processor}-{_source_digest()}-{os.getuid()}"
+    name = f"{processor}-{_source_digest(0)}-{os.getuid()}"
     folders = [Path(base, name) for base in (wanted, f"{home}/lps") if base]
     for folder in folders:
         with suppress(OSError):
@@ -79,13 +83,16 @@ def cache_folder() -> Path:
     return folders[0]
 
 
-def _source_digest() -> str:
-    digest = hashlib.sha256(f"{sys.version} {numba.__version__}".encode())
-    for package in _KERNEL_PACKAGES:
-        for path in sorted(Path(__file__).parents[1].glob(f"{package}/*.py")):
-            source = path.read_bytes()
-            if b"lps_cli.runtime.jit" in source or b"numba" in source:
-                digest.update(source)
+@functools.cache
+def _source_digest(packages: int) -> str:
+    """Of the compiler, and of the compiled code in the first so many packages."""
+    if packages == 0:
+        return hashlib.sha256(f"{sys.version} {numba.__version__}".encode()).hexdigest()[:16]
+    digest = hashlib.sha256(_source_digest(packages - 1).encode())
+    for path in sorted((Path(__file__).parents[1] / _KERNEL_PACKAGES[packages - 1]).rglob("*.py")):
+        source = path.read_bytes()
+        if b"lps_cli.runtime.jit" in source or b"numba" in source:
+            digest.update(source)
     return digest.hexdigest()[:16]
 
 
@@ -111,7 +118,8 @@ class _KernelCache(caching.NullCache):
         self._name = name
 
     def _path(self, signature: Any, context: Any) -> Path:
-        key = f"{signature} {context.codegen().magic_tuple()}"
+        source = _source_digest(_KERNEL_PACKAGES.index(self._name.split(".")[1]) + 1)
+        key = f"{source} {signature} {context.codegen().magic_tuple()}"
         return cache_folder() / f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:

@@ -1,1 +1,1 @@
-"""Screens, tuning scores and the rules that prune a model."""
+"""The two steps of LASSO-Patternsearch, and their scores."""

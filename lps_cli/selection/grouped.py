@@ -10,10 +10,10 @@ from lps_cli.options import FitOptions
 from lps_cli.patterns.factory import make_space
 from lps_cli.runtime.bits import Array
 from lps_cli.runtime.workers import SERIAL, Workers
-from lps_cli.selection.elimination import eliminate
-from lps_cli.selection.lasso_path import Path
+from lps_cli.selection.pruning.elimination import eliminate
 from lps_cli.selection.scores import Criterion
-from lps_cli.selection.tuning import tune
+from lps_cli.selection.tuning.path import Path
+from lps_cli.selection.tuning.penalties import tune
 from lps_cli.solvers.lasso import Problem, Term
 
 Run = tuple[int, ...]  # the groups from which a pattern's variables come, with repeats

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lps_cli.glm import rank
+from lps_cli.glm.design import Design
+from lps_cli.glm.likelihood import fitted, hessian
 from lps_cli.runtime.bits import Array
-from lps_cli.solvers import rank
-from lps_cli.solvers.design import Design
 from lps_cli.solvers.lasso import Problem, Term
-from lps_cli.solvers.likelihood import fitted, hessian
 
 _LARGE = 150  # columns from which LAPACK's symmetric inverse repays the import of scipy
 

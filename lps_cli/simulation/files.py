@@ -9,14 +9,12 @@ import numpy as np
 
 from lps_cli.errors import UsageError
 from lps_cli.options import flag
-from lps_cli.runtime import bits
 from lps_cli.runtime.bits import Array
 from lps_cli.simulation.simulated import Simulated
-from lps_cli.store.atomic import make_folder, replacing, write_bytes
+from lps_cli.store.atomic import make_folder, replacing, scratch_path, write_bytes
 from lps_cli.store.tsv import write_tsv
 
 _GENOTYPES = np.array(["AA", "AG", "GG"], object)
-_BED_CODES = np.array([3, 2, 0, 1], np.uint8)  # for 0, 1 and 2 copies of A1, and for missing
 
 
 def write_study(study: Simulated, folder: Path, form: str) -> str:
@@ -84,15 +82,26 @@ def _write_table(study: Simulated, folder: Path, form: str) -> list[str]:
     ]
 
 
+def write_bed(path: Path, calls: Array) -> None:
+    """From copies of A1 [SNP, sample], with -1 for missing. bed-reader writes a .fam and a .bim
+    too, which are left behind."""
+    from bed_reader import create_bed
+
+    with scratch_path(path.parent) as folder:
+        make_folder(folder)
+        with create_bed(folder / "calls.bed", *calls.shape[::-1], num_threads=1) as bed:
+            for row in calls:
+                bed.write(np.where(row < 0, -127, row).astype(np.int8))
+        (folder / "calls.bed").replace(path)
+
+
 def _write_plink(study: Simulated, folder: Path) -> list[str]:
     """A study without SNPs has its 0/1 variables as SNPs with no or one copy of G."""
     ids, prefix = _ids(study), folder / "study"
     names, calls, factors = study.snp_names, study.snps, study.factors
     if calls is None:
         names, calls, factors = list(factors), np.array(list(factors.values())), {}
-    with replacing(prefix.with_suffix(".bed")) as file:
-        file.write(b"\x6c\x1b\x01")
-        file.writelines(_bed_bytes(calls[block]) for block in bits.blocks(len(calls), study.size))
+    write_bed(prefix.with_suffix(".bed"), calls)
     sites = study.sites(len(names))
     bim = (f"{c}\t{name}\t0\t{at}\tG\tA\n" for name, (c, at) in zip(names, sites, strict=True))
     write_bytes(prefix.with_suffix(".bim"), "".join(bim).encode())
@@ -110,11 +119,3 @@ def _write_plink(study: Simulated, folder: Path) -> list[str]:
             write_tsv(folder / f"{option}.tsv", table)
             words += [f"--{option}", str(folder / f"{option}.tsv")]
     return words
-
-
-def _bed_bytes(calls: Array) -> bytes:
-    codes = np.zeros((len(calls), -(-calls.shape[1] // 4) * 4), np.uint8)
-    codes[:, : calls.shape[1]] = _BED_CODES[calls]
-    return (
-        codes[:, 0::4] | codes[:, 1::4] << 2 | codes[:, 2::4] << 4 | codes[:, 3::4] << 6
-    ).tobytes()

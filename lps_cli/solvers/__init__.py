@@ -1,1 +1,1 @@
-"""Penalised and plain likelihood fits on a small explicit design."""
+"""The lasso over all candidates, and its exact path."""

@@ -1,8 +1,8 @@
 """Cyclic coordinate descent (Wu et al. 2009, section 2.5) on the quadratic model of the loss."""
 
+from lps_cli.glm.design import add_multiple
 from lps_cli.runtime.bits import Array
 from lps_cli.runtime.jit import helper
-from lps_cli.solvers.design import add_multiple
 
 _MOST_CYCLES = 5000
 

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lps_cli.glm import rank
+from lps_cli.glm.design import Design
+from lps_cli.glm.likelihood import gradient
+from lps_cli.glm.packed_fit import refit
 from lps_cli.patterns.counting import Pattern
 from lps_cli.patterns.space import Space
 from lps_cli.runtime.bits import Array
-from lps_cli.solvers import rank
-from lps_cli.solvers.design import Design
-from lps_cli.solvers.likelihood import gradient
 from lps_cli.solvers.penalised import Solution, solve_penalised
-from lps_cli.solvers.refit import refit
 
 KKT_TOLERANCE = 1e-6  # a gradient may exceed its λ by this share
 _SOLVER_TOLERANCE = 1e-7  # δ(z), as a share of the smallest λ

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from lps_cli.glm import cholesky
+from lps_cli.glm.design import add_multiple
 from lps_cli.runtime.bits import Array
 from lps_cli.runtime.jit import helper, kernel
-from lps_cli.solvers import cholesky
-from lps_cli.solvers.design import add_multiple
 
 
 @helper

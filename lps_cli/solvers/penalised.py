@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lps_cli.glm.design import Design
+from lps_cli.glm.likelihood import evaluate, gradient, hessian
 from lps_cli.runtime.bits import Array
 from lps_cli.runtime.jit import helper, kernel
 from lps_cli.solvers.descent_step import descent_step, soft_threshold
-from lps_cli.solvers.design import Design
-from lps_cli.solvers.likelihood import evaluate, gradient, hessian
 from lps_cli.solvers.newton_step import damp_and_factorise, newton_step
 
 _MOST_ITERATIONS = 300

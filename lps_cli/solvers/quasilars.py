@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lps_cli.glm.families import FAMILIES
 from lps_cli.patterns.counting import Pattern
 from lps_cli.patterns.space import Space, top_hits
 from lps_cli.runtime import bits
 from lps_cli.runtime.bits import Array
-from lps_cli.solvers.families import FAMILIES
 from lps_cli.solvers.segment import Margin, Segment
 
 _TIE, _ROUNDING = 1e-8, 1e-11  # shares of λ, and of the largest λ that a column could reach
@@ -33,7 +33,7 @@ class Knot(NamedTuple):
     pattern: Pattern | None
     fixed: Array
     coefficients: dict[Pattern, float]  # the nonzero ones
-    misfit: float  # −2 log-likelihood
+    deviance: float  # −2 log-likelihood
 
 
 class ExactPath:
@@ -233,6 +233,6 @@ class ExactPath:
         unpenalised[0] += self._origin - slopes @ self._means[list(self._active)]
         pairs = zip(self._active, slopes.tolist(), strict=True)
         nonzero = {self._patterns[place]: value for place, value in pairs if value != 0}
-        misfit = segment.misfit(self._point) + 2 * len(self._response) * math.log(self._unit)
+        deviance = segment.deviance(self._point) + 2 * len(self._response) * math.log(self._unit)
         penalty = self._unit * self._penalty
-        self.knots.append(Knot(penalty, event, pattern, unpenalised, nonzero, misfit))
+        self.knots.append(Knot(penalty, event, pattern, unpenalised, nonzero, deviance))

@@ -14,9 +14,9 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import solve_triangular
 from scipy.optimize import linprog
 
+from lps_cli.glm.families import Family
 from lps_cli.runtime.bits import Array
 from lps_cli.runtime.lazy import lazy
-from lps_cli.solvers.families import Family
 
 _TOLERANCE = 1e-11
 _CERTAIN = 1e-7  # a fitted variance
@@ -40,8 +40,9 @@ class Segment:
     def weights(self, coefficients: Array) -> Array:
         return self._family.variance(coefficients @ self.columns)
 
-    def misfit(self, coefficients: Array) -> float:
-        return self._family.misfit(coefficients @ self.columns, self._response)
+    def deviance(self, coefficients: Array) -> float:
+        loss = self._family.loss(self._response, coefficients @ self.columns)
+        return self._family.deviance(loss, len(self._response))
 
     @lazy
     def _factors(self) -> tuple[Array, Array]:
@@ -70,7 +71,7 @@ class Segment:
             excess = self.columns @ self.residual(coefficients) - penalty * self.signs
             step = self._divided(coefficients, excess)
             change = float(np.abs(step @ self.columns).max())
-            limited = change > 2 and math.isfinite(self._family.limits[0])
+            limited = change > 2 and self._family.can_separate
             coefficients = coefficients + (step * 2 / change if limited else step)
             if change < 1e-11 * (1 + np.abs(coefficients @ self.columns).max()):
                 break

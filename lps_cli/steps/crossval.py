@@ -1,7 +1,7 @@
 """`lps crossval`: the whole analysis in folds. It writes crossval.tsv and crossval_samples.tsv."""
 
 from lps_cli.options import CrossvalOptions, Options, ScrambleOptions
-from lps_cli.pipeline.folds import cross_validate
+from lps_cli.prediction.crossval import cross_validate
 from lps_cli.report import summary
 from lps_cli.steps.session import opened, show
 from lps_cli.store.manifest import Record

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from lps_cli import limits
+from lps_cli.association.inflation import inflation_of
 from lps_cli.errors import UsageError
 from lps_cli.messages import log, muted
 from lps_cli.options import (
@@ -24,7 +25,6 @@ from lps_cli.options.catalogue import recorded_by
 from lps_cli.pipeline.analysis import Analysis
 from lps_cli.pipeline.checks import check_variables, checked_analysis
 from lps_cli.pipeline.dataset import Dataset
-from lps_cli.pipeline.inflation import inflation_of
 from lps_cli.pipeline.settings import Settings
 from lps_cli.pipeline.size import count_text
 from lps_cli.report import summary

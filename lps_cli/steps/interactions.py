@@ -6,6 +6,7 @@ model.tsv. It builds on the folder's screen and coding, unless it is given other
 
 from typing import TYPE_CHECKING
 
+from lps_cli.association.inflation import inflation_of
 from lps_cli.errors import DataError, UsageError
 from lps_cli.messages import log, muted
 from lps_cli.options import (
@@ -20,7 +21,6 @@ from lps_cli.options import (
 )
 from lps_cli.pipeline.analysis import Analysis
 from lps_cli.pipeline.checks import checked_analysis
-from lps_cli.pipeline.inflation import inflation_of
 from lps_cli.pipeline.settings import Settings
 from lps_cli.report import summary
 from lps_cli.runtime.units import Ledger
@@ -35,7 +35,7 @@ from lps_cli.store.model_table import Additions, fill_in
 from lps_cli.store.work_files import read_kept
 
 if TYPE_CHECKING:  # `backward` comes here too, and seldom needs the tests
-    from lps_cli.pipeline.inquiry import Inquiry
+    from lps_cli.pipeline.interaction_analysis import InteractionAnalysis
 
 _STUDY = (*declared(DataOptions), *declared(CodingOptions))
 _CUTS = (CodingOptions.cut, CodingOptions.cut_default, CodingOptions.barcode_k)
@@ -50,15 +50,15 @@ def command(options: Options) -> None:
         asked = _with_study(session, plan.options, base)
         record = session.new_record("interactions", asked)
         analysis = _analysis(session, base, record.options)
-        inquiry = _inquiry(analysis, record)
-        inquiry.require_feasible(session.budget)
+        tests = _tests(analysis, record)
+        tests.require_feasible(session.budget)
         ledger = Ledger()
         if session.shard or options.job.merge:
             ledger = _shared_ledger(session, base, record)
         if session.shard:
-            return _do_shard(session, plan, inquiry, record, ledger)
-        plan.require_finished(inquiry.discovery.search.units if options.job.merge else {}, ledger)
-        _commit(session, inquiry, analysis, record, ledger, base)
+            return _do_shard(session, plan, tests, record, ledger)
+        plan.require_finished(tests.stepwise.search.units if options.job.merge else {}, ledger)
+        _commit(session, tests, analysis, record, ledger, base)
         show(summary.overview(session.results))
 
 
@@ -71,11 +71,11 @@ def record_in_a_run(session: Session) -> Record | None:
 
 def commit_in_a_run(session: Session, analysis: Analysis, record: Record) -> None:
     """A run goes on without tests that do not apply, unless it asked for them by an option."""
-    inquiry = _inquiry(analysis, record)
-    if (obstacle := inquiry.obstacle(session.budget)) is None:
+    tests = _tests(analysis, record)
+    if (obstacle := tests.obstacle(session.budget)) is None:
         base = history.records_before(session.folder, "fit")
-        _commit(session, inquiry, analysis, record, Ledger(), base)
-    elif inquiry.is_mixed:
+        _commit(session, tests, analysis, record, Ledger(), base)
+    elif tests.is_mixed:
         raise DataError(f"The tests of interactions cannot run: {obstacle}. The model is saved.")
     else:
         log.warning(f"Skipped the tests of main effects and interactions: {obstacle}.")
@@ -91,16 +91,16 @@ def verdicts(session: Session, analysis: Analysis) -> Additions:
         history.verify_inputs({"interactions": record}, needed=True)
         with muted():
             _resume_screen(session, analysis, session.folder.records)
-            return _inquiry(analysis, record).verdicts(findings)
+            return _tests(analysis, record).verdicts(findings)
     except DataError as error:
         log.warning(f"The patterns get no verdicts. {error}")
         return []
 
 
-def _inquiry(analysis: Analysis, record: Record) -> "Inquiry":
-    from lps_cli.pipeline.inquiry import Inquiry
+def _tests(analysis: Analysis, record: Record) -> "InteractionAnalysis":
+    from lps_cli.pipeline.interaction_analysis import InteractionAnalysis
 
-    return Inquiry(analysis, record.options)
+    return InteractionAnalysis(analysis, record.options)
 
 
 def _built_on(session: Session) -> Records:
@@ -182,32 +182,32 @@ def _shared_ledger(session: Session, base: Records, record: Record) -> Ledger:
 
 
 def _do_shard(
-    session: Session, plan: Plan, inquiry: "Inquiry", record: Record, ledger: Ledger
+    session: Session, plan: Plan, tests: "InteractionAnalysis", record: Record, ledger: Ledger
 ) -> None:
     folder, shard = session.folder, session.shard
     assert shard is not None
     if not (folder.path / manifest.NAME).exists():  # so that a merge need not name the data
         manifest.write_manifest(folder.path, folder.path, {})
     plan.announce(record.options)
-    inquiry.discovery.search.run(session.workers, ledger, shard)
+    tests.stepwise.search.run(session.workers, ledger, shard)
     log.info(f"Shard {shard.number}/{shard.total} is done. When all are, run --merge.")
 
 
 def _commit(
     session: Session,
-    inquiry: "Inquiry",
+    tests: "InteractionAnalysis",
     analysis: Analysis,
     record: Record,
     ledger: Ledger,
     base: Records,
 ) -> None:
-    folder, study, question = session.folder, analysis.study, inquiry.question
+    folder, study, hypotheses = session.folder, analysis.study, tests.hypotheses
     facts = {} if base else announced(inflation_of(study))
-    findings = inquiry.findings(ledger)
-    facts |= inquiry.facts() | sizes(study.outcomes) | {"order": question.order}
+    findings = tests.findings(ledger)
+    facts |= tests.facts() | sizes(study.outcomes) | {"order": hypotheses.order}
     with folder.staging() as stage:
         write_findings(stage, findings)
         if base and "backward" in folder.records:
-            fill_in(folder, stage, inquiry.verdicts(findings))
+            fill_in(folder, stage, tests.verdicts(findings))
         done = {"interactions": session.finished(record, **facts)}
         folder.commit(stage, done, "interactions" if base else "screen")

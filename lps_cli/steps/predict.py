@@ -5,7 +5,7 @@ from pathlib import Path
 
 from lps_cli.options import Options
 from lps_cli.pipeline.model import PatternModel
-from lps_cli.pipeline.scoring import predict
+from lps_cli.prediction.scoring import predict
 from lps_cli.steps.session import require_data
 from lps_cli.store.inputs import refuse_overwriting
 from lps_cli.store.model_file import read_model

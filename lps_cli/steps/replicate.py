@@ -1,7 +1,7 @@
 """`lps replicate`: test a model's patterns in a second cohort. It uses no analysis folder."""
 
 from lps_cli.options import Options
-from lps_cli.pipeline.replication import COLUMNS, replicate
+from lps_cli.prediction.replication import COLUMNS, replicate
 from lps_cli.steps.predict import given_model, write_table
 from lps_cli.store.tsv import by_column
 from lps_cli.study.cohort import FileCohort

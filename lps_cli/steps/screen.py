@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
+from lps_cli.association.inflation import inflation_of
 from lps_cli.errors import counted
 from lps_cli.messages import log
 from lps_cli.options import DEFAULT_SCREEN_P, Options, ScreenOptions
 from lps_cli.pipeline.analysis import Analysis
 from lps_cli.pipeline.checks import checked_analysis
-from lps_cli.pipeline.inflation import inflation_of
 from lps_cli.pipeline.settings import Settings
 from lps_cli.steps.session import Session, announced, opened, require_data, sizes
 from lps_cli.store.manifest import Record

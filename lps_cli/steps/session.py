@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from lps_cli.association.inflation import Inflation
 from lps_cli.errors import UsageError
 from lps_cli.messages import log, muted, printable
 from lps_cli.options import SOURCES, CodingOptions, DataOptions, Options, ScrambleOptions, declared
 from lps_cli.options.catalogue import recorded_by
 from lps_cli.pipeline.analysis import Analysis
-from lps_cli.pipeline.inflation import Inflation
 from lps_cli.pipeline.size import Budget
 from lps_cli.report.results import Results
 from lps_cli.runtime.bits import Array
@@ -87,7 +87,7 @@ class Session:
         if "fit" in records:
             analysis.resume(shortlist=work_files.read_shortlist(self.folder))
         if "backward" in records:
-            from lps_cli.selection.elimination import Move, Pruning
+            from lps_cli.selection.pruning.elimination import Move, Pruning
 
             facts = records["backward"].facts
             terms = tuple(work_files.stored_terms(facts["terms"]))

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from lps_cli.coding.columns import Variables
+from lps_cli.coding.covariates import Covariates
 from lps_cli.coding.matrix import NumericCodes, VariableMatrix
 from lps_cli.coding.variable import Variable
-from lps_cli.pipeline.covariates import Covariates
 from lps_cli.pipeline.dataset import Dataset
 from lps_cli.store.atomic import replacing
 from lps_cli.store.folder import Folder

@@ -7,7 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from lps_cli.inference.evidence import Estimate, Findings, Tested
+from lps_cli.glm.estimates import Estimate
+from lps_cli.inference.findings import Findings, Tested
 from lps_cli.pipeline.dataset import pattern_name
 from lps_cli.store.atomic import write_bytes
 from lps_cli.store.folder import Folder

@@ -11,7 +11,6 @@ from lps_cli.coding.variable import Variable
 from lps_cli.errors import DataError
 from lps_cli.pipeline.analysis import Analysis
 from lps_cli.pipeline.model import Effect, PatternModel, component_outcomes
-from lps_cli.pipeline.scoring import variables_of
 from lps_cli.store.atomic import write_bytes
 from lps_cli.store.manifest import Record
 from lps_cli.study.outcome import OutcomeCoding
@@ -76,10 +75,10 @@ def to_json(model: PatternModel) -> dict[str, Any]:
             )
             for each in model.patterns
         ],
-        "variables": [variable.to_json() for variable in variables_of(model)],
+        "variables": [variable.to_json() for variable in model.variables],
         "outcomes": [coding._asdict() for coding in model.outcomes],
         "na": model.na,
-        "checks": {v.name: v.checks_to_json() for v in variables_of(model) if v.checks_to_json()},
+        "checks": {v.name: v.checks_to_json() for v in model.variables if v.checks_to_json()},
         "provenance": model.provenance,
     }
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from lps_cli.errors import counted, first_few
-from lps_cli.genotypes.neighbours import Split
+from lps_cli.genotypes.table.neighbours import Split
 from lps_cli.messages import log
 from lps_cli.study.sheet import Sheet
 from lps_cli.study.sources import Sources

@@ -1,16 +1,16 @@
 """Samples that are to be scored. Only the columns that a model asks for are interpreted."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from lps_cli.errors import UsageError
 from lps_cli.genotypes.calls import MISSING_CALL, Genotypes, unpack_calls
 from lps_cli.genotypes.chromosomes import HUMAN_AUTOSOMES, Species
-from lps_cli.genotypes.headings import is_raw
-from lps_cli.genotypes.table_snps import genotypes_of, read_snp, snp_headings
+from lps_cli.genotypes.matching import SavedSnp, SnpColumn
+from lps_cli.genotypes.table.columns import genotypes_of, read_snp, snp_headings
+from lps_cli.genotypes.table.headings import is_raw
 from lps_cli.options import DataOptions
 from lps_cli.runtime.bits import Array
 from lps_cli.study import filters
@@ -20,21 +20,6 @@ from lps_cli.study.sources import Sources
 from lps_cli.study.study import Study
 from lps_cli.tables.cells import Column
 from lps_cli.tables.table import Table, spelt
-
-
-class SnpColumn(NamedTuple):
-    """A variant of the cohort that has the name or the place that was asked for."""
-
-    name: str
-    copies: Array  # of `allele`; NaN for no call
-    allele: str
-    other_allele: str  # joined by / if there are several
-    named: int = 2  # it has the name; 1 if its file repeats that name; 0 if it has another
-    placed: bool | None = None  # whether it lies there; None if either place is unknown
-    reference: str = ""  # the allele of the reference genome, where the file tells
-    unnamed: bool = False  # its file counts an allele that it says it does not know
-    derived: bool = False  # it counts the reference allele of a site of several alternate ones
-    carriers: Mapping[str, int] = {}  # of each alternate allele of such a site
 
 
 class Cohort:
@@ -47,6 +32,10 @@ class Cohort:
     @property
     def names(self) -> Sequence[str]:
         return [*self._snps.variants.name, *self._columns]
+
+    def candidates(self, snp: SavedSnp) -> list[SnpColumn]:
+        deletion = "-" in (snp.allele, snp.other_allele)
+        return self.snps(snp.column, snp.chromosome, snp.position, deletion)
 
     def snps(self, name: str, chromosome: str, position: str, deletion: bool) -> list[SnpColumn]:
         """Those with a name or at a place. With `deletion`, a table's dash is an allele."""

@@ -5,8 +5,8 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from lps_cli.errors import DataError, UsageError, first_few, suggestion
-from lps_cli.genotypes.headings import is_raw
-from lps_cli.genotypes.neighbours import Split, split_snps
+from lps_cli.genotypes.table.headings import is_raw
+from lps_cli.genotypes.table.neighbours import Split, split_snps
 from lps_cli.messages import log
 from lps_cli.runtime.bits import Array
 from lps_cli.study.identifiers import counts_the_samples

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from dataclasses import replace
 
-from lps_cli.genotypes.headings import RAW_HEADER, is_raw
+from lps_cli.genotypes.table.headings import RAW_HEADER, is_raw
 from lps_cli.options import DataOptions
 from lps_cli.runtime.bits import Array
 from lps_cli.study.identifiers import is_named_as_id

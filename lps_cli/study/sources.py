@@ -9,12 +9,12 @@ import numpy as np
 
 from lps_cli.errors import DataError, UsageError, first_few, suggestion
 from lps_cli.genotypes.filesets import SUFFIXES, fileset_paths, filesets
-from lps_cli.genotypes.headings import RAW_HEADER, is_raw, paired_headings, tidy_raw
 from lps_cli.genotypes.joined import join
 from lps_cli.genotypes.pgen import read_pgen
 from lps_cli.genotypes.plink import GenotypeFile, PeopleReader, read_plink
-from lps_cli.genotypes.table_snps import with_second_halves_named
-from lps_cli.genotypes.transposed import has_snps_in_rows, read_transposed
+from lps_cli.genotypes.table.columns import with_second_halves_named
+from lps_cli.genotypes.table.headings import RAW_HEADER, is_raw, paired_headings, tidy_raw
+from lps_cli.genotypes.table.transposed import has_snps_in_rows, read_transposed
 from lps_cli.genotypes.vcf import read_vcf
 from lps_cli.options import FILE_OPTIONS, DataOptions
 from lps_cli.study.outcome import USUAL_OUTCOMES

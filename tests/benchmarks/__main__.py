@@ -30,6 +30,7 @@ PARTS = {
     "scan": scan.scan,
     "genome": commands.genome,
     "large-screen": commands.large_screen,
+    "bed": commands.bed,
     "tables": commands.tables,
     "dask": dask.overhead,
     "start-up": commands.start_up,

@@ -1,19 +1,22 @@
 """Whole commands, from start-up to their files, against PLINK where it does the same."""
 
-from tests.benchmarks.measure import MICE, lps, row
+import numpy as np
+
+from lps_cli.genotypes.bed import BedCalls
+from lps_cli.runtime import bits
+from tests.benchmarks.measure import MICE, call, lps, row
 from tests.support import EXAMPLE_DATA, coefficients_of, model_of, table
 
 _STEPS = "--permutations", 0, "--no-report"
-_AS_RELEASED = {"ours_alone": ["--no-interactions"]}  # the release has no such step
 
 
 def pairs(bench):
     study = "run", "--bfile", bench.study("genome", 1000, 8000)
-    bench.compare("`run`, all pairs of 1,000 × 8,000", *study, *_STEPS, **_AS_RELEASED)
-    bench.compare("the same, with the report", *study, "--permutations", 0, **_AS_RELEASED)
+    bench.compare("`run`, all pairs of 1,000 × 8,000", *study, *_STEPS)
+    bench.compare("the same, with the report", *study, "--permutations", 0)
     if MICE.exists():
         arguments = "run", "--bfile", MICE, *_STEPS
-        bench.compare("`run`, all pairs of the mice", *arguments, repeats=2, **_AS_RELEASED)
+        bench.compare("`run`, all pairs of the mice", *arguments, repeats=2)
 
 
 def screen(bench):
@@ -38,13 +41,13 @@ def large_screen(bench):
 
 def genome(bench):
     prefix = bench.study("genome", 2000, 100_000)
-    ours, theirs = bench.both("run", "--bfile", prefix, *_STEPS, repeats=1, **_AS_RELEASED)
+    ours, theirs = bench.both("run", "--bfile", prefix, *_STEPS, repeats=1)
     planted = {each["name"] for each in model_of(prefix.parent, "truth.json")["patterns"]}
     found, path = planted & set(coefficients_of(bench.out[1])), table(bench.out[1] / "path.tsv")
     note = (
         f"largest kkt {path.kkt.max():.6f}; found {len(found)} of {len(planted)} planted patterns"
     )
-    row("`run`, all pairs of 2,000 × 100,000", ours, "1.0.0", theirs, note)
+    row("`run`, all pairs of 2,000 × 100,000", ours, "1.1.0", theirs, note)
 
 
 def tables(bench):
@@ -57,11 +60,23 @@ def tables(bench):
 
 
 def start_up(bench):
-    row("`lps --help`", lps("--help"), "1.0.0", bench.released("--help"))
+    row("`lps --help`", lps("--help"), "1.1.0", bench.released("--help"))
     example = "run", *EXAMPLE_DATA, "--screen-top", 30, "-q", 3, "--rule", "calibrated", *_STEPS
     large = "run", "--bfile", bench.study("genome", 1000, 8000), "--rule", "calibrated", *_STEPS
     for name, arguments in (("the example", example), ("all pairs of 1,000 × 8,000", large)):
         env = {"LPS_CACHE_DIR": str(bench.folder / f"cache of {name}")}
         first, later = (lps(*arguments, *bench.out_afresh, repeats=1, env=env) for _ in range(2))
         row(f"a first calibrated `run`, {name}", first, note=f"{later.seconds:.1f} s the next time")
-    bench.compare("the example, compiled", *example, **_AS_RELEASED)
+    bench.compare("the example, compiled", *example)
+
+
+def bed(bench):
+    source = BedCalls(bench.study("genome", 2000, 100_000).with_suffix(".bed"), 2000, 100_000)
+    blocks = [np.arange(each.start, each.stop) for each in bits.blocks(100_000, 2000)]
+
+    def cost(read, samples):
+        return call(lambda: [read(block, samples) for block in blocks])[0]
+
+    for label, samples in (("all samples", None), ("half of them", np.arange(0, 2000, 2))):
+        ours, theirs = cost(source.read, samples), cost(source.by_bed_reader, samples)
+        row(f".bed to bit planes, 2,000 × 100,000, {label}", ours, "bed-reader", theirs)

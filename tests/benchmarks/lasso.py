@@ -4,6 +4,7 @@ import shutil
 
 import numpy as np
 
+from lps_cli.association.screen import lasso_screen
 from lps_cli.genotypes.calls import unpack_calls
 from lps_cli.messages import muted
 from lps_cli.options import DataOptions, Options
@@ -12,7 +13,6 @@ from lps_cli.pipeline.analysis import Analysis
 from lps_cli.pipeline.settings import Settings
 from lps_cli.runtime import bits
 from lps_cli.runtime.workers import Workers
-from lps_cli.selection.screening import lasso_screen
 from lps_cli.solvers.lasso import Lasso
 from lps_cli.study.load import load_study
 from tests.benchmarks.measure import HERE, THREADS, call, has_glmnet, process, row
@@ -91,7 +91,7 @@ def _whole_processes(bench, data, glmnet):
     fit, released = bench.both("fit", repeats=5)
     points = len(table(bench.out[1] / "path.tsv"))
     row(f"the whole `lps fit` process, {points} λ with scores", fit, "glmnet, 20 λ", glmnet)
-    row("the same", fit, "1.0.0", released)
+    row("the same", fit, "1.1.0", released)
     bench.both("backward", repeats=1)
 
     def forget():
@@ -130,4 +130,4 @@ def two_stage(bench):
         note,
     )
     row("the whole `lps screen --screen-lasso 10` process", ours, "the same", theirs)
-    row("the same", ours, "1.0.0", released)
+    row("the same", ours, "1.1.0", released)

@@ -105,7 +105,7 @@ class Bench:
     folder: Path
     studies: Path
     adelie: str | None  # the Python of an environment that has it
-    release: Path | None  # the folder of release 1.0.0
+    release: Path | None  # the folder of release 1.1.0
 
     def study(self, scenario, samples, variables, form="plink"):
         """The prefix of a simulated study, made once."""
@@ -131,14 +131,14 @@ class Bench:
     def released(self, *arguments, **options):
         return lps(*arguments, source=self.release, **options) if self.release else None
 
-    def both(self, *arguments, ours_alone=(), **options):
+    def both(self, *arguments, **options):
         """The costs of a command in this version and in the release, each in its own folder."""
-        ours = lps(*arguments, *ours_alone, *self.out, **options)
+        ours = lps(*arguments, *self.out, **options)
         return ours, self.released(*arguments, *self.release_out, **options)
 
     def compare(self, work, *arguments, **options):
         ours, theirs = self.both(*arguments, **options)
-        row(work, ours, "1.0.0", theirs)
+        row(work, ours, "1.1.0", theirs)
         return ours
 
     def plink(self, name, *arguments, **options):

@@ -1,12 +1,12 @@
-"""Release 1.0.0 as a peer. It is unpacked from git, and uses this environment's libraries."""
+"""Release 1.1.0 as a peer. It is unpacked from git, and uses this environment's libraries."""
 
 import compileall
 import subprocess
 
 from tests.support import ROOT
 
-COMMIT = "1c68472"
-FOLDER = ROOT / ".venv-1.0.0"
+COMMIT = "73606e9"
+FOLDER = ROOT / ".venv-1.1.0"
 
 
 def install():

@@ -1,4 +1,4 @@
-"""Large searches and their permutations, against release 1.0.0, whose results they must repeat."""
+"""Large searches and their permutations, against release 1.1.0, whose results they must repeat."""
 
 import shutil
 
@@ -10,7 +10,7 @@ from tests.support import coefficients_of, table
 
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma,+popcnt,+bmi,+bmi2"}
 _SCALED_TO = 100
-_TIMED = {"lps": 20, "1.0.0": 4}  # permutations, as a hundred take the release half an hour
+_TIMED = {"lps": 20, "1.1.0": 4}  # permutations, as a hundred take the release half an hour
 
 
 def _same_models(bench, name):
@@ -55,13 +55,13 @@ def permutations(bench):
             (ours, found), theirs = scaled_permutations(lps, bench.out, null, _TIMED["lps"]), None
             if bench.release:
                 theirs, expected = scaled_permutations(
-                    bench.released, bench.release_out, null, _TIMED["1.0.0"]
+                    bench.released, bench.release_out, null, _TIMED["1.1.0"]
                 )
                 found = found[: len(expected)]
                 np.testing.assert_allclose(found.max_statistic, expected.max_statistic, rtol=1e-9)
                 assert found.found.equals(expected.found)
             work = f"`scramble --null {null}`, {_SCALED_TO} permutations"
-            row(work + ", 3 covariates" * adjusted, ours, "1.0.0", theirs)
+            row(work + ", 3 covariates" * adjusted, ours, "1.1.0", theirs)
 
 
 def default_run(bench):

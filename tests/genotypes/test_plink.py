@@ -6,8 +6,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
+from lps_cli.genotypes.bed import BedCalls
+from lps_cli.genotypes.calls import pack_calls
 from lps_cli.options import DataOptions
+from lps_cli.simulation.files import write_bed
 from lps_cli.study.load import load_study
 from tests.support import EXAMPLE, QUICK, coefficients_of, lps, program, table
 
@@ -84,3 +89,15 @@ def test_the_screen_equals_plinks_logistic_regression():
     assert ours.allele.tolist() == theirs.A1.tolist()
     np.testing.assert_allclose(np.exp(ours.effect_1), theirs.OR, rtol=1e-4)
     np.testing.assert_allclose(ours.p, theirs.P, rtol=5e-3)
+
+
+@given(st.integers(0, 10**6), st.integers(1, 200), st.integers(1, 9), st.booleans())
+def test_the_direct_path_to_bit_planes_reads_what_bed_reader_does(seed, samples, count, everyone):
+    generator = np.random.default_rng(seed)
+    calls = generator.integers(-1, 3, (count, samples), np.int8)
+    write_bed(Path("calls.bed"), calls)
+    source, variants = BedCalls(Path("calls.bed"), samples, count), generator.permutation(count)[:5]
+    chosen = None if everyone else generator.permutation(samples)[: 1 + samples // 2]
+    expected = pack_calls(calls[variants] if everyone else calls[np.ix_(variants, chosen)])
+    assert np.array_equal(source.by_bed_reader(variants, chosen), expected)
+    assert np.array_equal(source.read(variants, chosen), expected)

@@ -10,7 +10,7 @@ from scipy.stats import chi2
 from lps_cli.messages import muted
 from lps_cli.simulation import draws
 from lps_cli.simulation.simulated import Simulated
-from tests.validation.genetic_studies import inquiry_of, placed_study
+from tests.validation.genetic_studies import placed_study, tests_of
 
 
 def genotypes(generator, count, samples, low=0.15, high=0.45):
@@ -22,9 +22,9 @@ def simulated(generator, snps, logit, **more):
     return Simulated({"y": outcome}, None, [], {}, snps, **{"spacing": 2_000_000} | more)
 
 
-def discovery_of(study, **options):
+def stepwise_of(study, **options):
     with muted():
-        return inquiry_of(placed_study(study), **options).discovery
+        return tests_of(placed_study(study), **options).stepwise
 
 
 def frame_of(study):

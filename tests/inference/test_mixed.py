@@ -11,18 +11,20 @@ from scipy.optimize import minimize_scalar
 from scipy.special import expit
 from scipy.stats import chi2, spearmanr
 
+from lps_cli import shortcuts
 from lps_cli.errors import DataError
-from lps_cli.inference.description import describe
-from lps_cli.inference.kinship import kinship_of
-from lps_cli.inference.main_forms import forms_of, row_of
+from lps_cli.inference.interactions.description import describe
+from lps_cli.inference.main_effects.genetic_models import forms_of, row_of
 from lps_cli.messages import muted
+from lps_cli.mixed.kinship import kinship_of
 from lps_cli.options import DataOptions
 from lps_cli.runtime.units import Ledger
+from lps_cli.shortcuts import Shortcuts
 from lps_cli.simulation import draws
 from lps_cli.simulation.files import write_study
 from lps_cli.simulation.scenarios import simulate
 from lps_cli.study.load import load_study
-from tests.inference.studies import discovery_of, genotypes, glm, levels, simulated
+from tests.inference.studies import genotypes, glm, levels, simulated, stepwise_of
 from tests.support import lps, program, table
 from tests.validation.genetic_studies import findings_of, placed_study
 
@@ -36,7 +38,7 @@ def families():
 
 @pytest.fixture(scope="module")
 def mixed(families):
-    return discovery_of(families, kinship=True)
+    return stepwise_of(families, kinship=True)
 
 
 def dense_kinship(snps):
@@ -72,8 +74,8 @@ def dense_fit(y, columns, kinship):
 def test_the_null_fit_and_the_score_variances_are_those_of_dense_formulas(
     families, trials_from, monkeypatch
 ):
-    monkeypatch.setattr("lps_cli.inference.mixed._TRIALS_FROM", trials_from)
-    mixed = discovery_of(families, kinship=True)
+    monkeypatch.setattr(shortcuts, "current", Shortcuts(trial_steps_from=trials_from))
+    mixed = stepwise_of(families, kinship=True)
     y, snps = families.outcomes["y"], families.snps
     tau, _, mean, projection = dense_fit(y, [families.covariates["age"]], dense_kinship(snps))
     assert mixed.null.mixed.variance == pytest.approx(tau, rel=5e-3) and tau > 0.2
@@ -104,9 +106,9 @@ def test_main_effects_and_pairs_are_tested_as_dense_formulas_test_them(families,
     for first in range(0, 12, 2):
         a, b = snps[first], snps[first + 1]
         fits = mixed.tester.test((first, first + 1)).test._fits
-        comparison, own, _ = next(fit for form, fit in fits.items() if form.name == "per-allele")
+        nested, own, _ = next(fit for form, fit in fits.items() if form.name == "per-allele")
         nuisance = [*levels(a), *levels(b), age * a, age * b]
-        rows, offset = np.array([*nuisance, a * b], float), mixed.tester.background.mixed.effects
+        rows, offset = np.array([*nuisance, a * b], float), mixed.tester.null_model.mixed.effects
         inverse = np.linalg.inv(rows @ projection @ rows.T)
         score = (inverse[-1] @ rows @ (y - mean)) ** 2 / inverse[-1, -1]
         known = glm(y, [age, locus], offset=offset).mu
@@ -115,7 +117,7 @@ def test_main_effects_and_pairs_are_tested_as_dense_formulas_test_them(families,
         plain = (plain[-1] @ design.T @ (y - known)) ** 2 / plain[-1, -1]
         small, large = (glm(y, [age, locus, *each], offset=offset) for each in (nuisance, rows))
         expected = score * (small.deviance - large.deviance + 1) / (plain + 1)
-        assert comparison.statistics([own], padded=False)[0] == pytest.approx(
+        assert nested.statistics([own], padded=False)[0] == pytest.approx(
             expected, rel=0.01, abs=0.005
         )
 
@@ -137,7 +139,7 @@ def test_a_pairs_odds_ratio_and_interval_allow_for_the_random_effects(families, 
 @pytest.mark.parametrize("trials_from", [0, 10**6])
 def test_without_heritability_the_result_is_the_plain_one(trials_from, monkeypatch):
     """The outcome alternates within families, so relatives are less alike than strangers."""
-    monkeypatch.setattr("lps_cli.inference.mixed._TRIALS_FROM", trials_from)
+    monkeypatch.setattr(shortcuts, "current", Shortcuts(trial_steps_from=trials_from))
     generator = np.random.default_rng(0)
     study = simulated(generator, draws.sibships(generator, np.full(300, 0.3), 400, 4), 0)
     study.outcomes["y"] = np.arange(400) % 2
@@ -275,7 +277,7 @@ def test_loci_are_ranked_more_as_gemma_ranks_them(fileset, families, mixed):
     theirs = pd.read_csv("output/g.assoc.txt", sep="\t", index_col="rs").p_score[::10]
     rows = np.array(
         [
-            row_of(mixed.panel, forms_of(mixed.panel.profile(int(name[3:]) - 1))[0])
+            row_of(mixed.predictors, forms_of(mixed.predictors[int(name[3:]) - 1])[0])
             for name in theirs.index
         ]
     )

@@ -8,12 +8,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from lps_cli.inference import panel
-from lps_cli.inference.cell_kernel import scan_parents
+from lps_cli import shortcuts
+from lps_cli.inference import predictors
+from lps_cli.inference.scan.cell_kernel import scan_parents
 from lps_cli.runtime.units import Ledger
 from lps_cli.runtime.workers import SERIAL
+from lps_cli.shortcuts import Shortcuts
 from lps_cli.simulation import draws
-from tests.inference.studies import discovery_of, genotypes, levels, simulated
+from tests.inference.studies import genotypes, levels, simulated, stepwise_of
 
 KINDS = ("plain", "linked", "rare cases", "strong covariate", "missing", "factors", "ancestry")
 
@@ -52,16 +54,16 @@ def awkward_study(kind, seed, count=16, samples=1500):
 @pytest.fixture(autouse=True)
 def every_shortcut_is_taken(monkeypatch):
     """A search this small would otherwise skip the first sieve."""
-    monkeypatch.setattr("lps_cli.inference.shortlist._ALL_UP_TO", 0)
+    monkeypatch.setattr(shortcuts, "current", Shortcuts(unsieved=0))
 
 
 def lost_and_significant(study, order, **options):
-    discovery = discovery_of(study, max_order=order, **options)
-    parts = [*discovery.search.run(SERIAL, Ledger()).values(), discovery.search.among_exposures()]
-    level, tester = math.log(0.05), discovery.tester
+    stepwise = stepwise_of(study, max_order=order, **options)
+    parts = [*stepwise.search.run(SERIAL, Ledger()).values(), stepwise.search.among_exposures()]
+    level, tester = math.log(0.05), stepwise.tester
     promising = {tuple(s) for part in parts for s in part.sets[part.log_p <= level].tolist()}
     every = filter(
-        tester.shares.covers, itertools.combinations(range(len(discovery.panel.names)), order)
+        tester.shares.covers, itertools.combinations(range(len(stepwise.predictors.names)), order)
     )
     significant = {each for each in every if tester.standing(each).log_p <= level}
     return significant - promising, significant
@@ -83,8 +85,8 @@ def test_no_significant_triple_is_lost(kind):
     "anchors", [("snp4", "snp6", "snp7", "snp9", "snp10"), ("bmi", "site", "snp5")]
 )
 def test_nor_with_anchors_when_the_genotypes_are_streamed(anchors, monkeypatch):
-    monkeypatch.setattr(panel, "_BLOCK_GENOTYPES", 2 * 1500)
-    monkeypatch.setattr(panel, "_WORTH_HOLDING", 0)
+    monkeypatch.setattr(predictors, "_BLOCK_GENOTYPES", 2 * 1500)
+    monkeypatch.setattr(predictors, "_WORTH_HOLDING", 0)
     lost, significant = lost_and_significant(awkward_study("factors", 1), 2, with_=anchors)
     assert significant and not lost
 
@@ -115,8 +117,8 @@ def score_statistic(residual, variance, members):
 def test_the_kernel_passes_the_pairs_whose_score_is_large_and_few_others(samples):
     generator = np.random.default_rng(samples)
     snps, z = genotypes(generator, 70, samples, 0.3, 0.45), generator.normal(0, 1, samples)
-    discovery = discovery_of(simulated(generator, snps, z - 1, covariates={"z": z}))
-    scan, background = discovery.search._scan_of("pairs"), discovery.tester.background
+    stepwise = stepwise_of(simulated(generator, snps, z - 1, covariates={"z": z}))
+    scan, null_model = stepwise.search._scan_of("pairs"), stepwise.tester.null_model
     parents, cells = next(scan._parents(2, range(3)))
     limits = scan._limits(2)[0]
     limits = limits._replace(parent=np.full(3, 4.0), child=0 * limits.child)
@@ -125,7 +127,7 @@ def test_the_kernel_passes_the_pairs_whose_score_is_large_and_few_others(samples
     )
     for a, b in itertools.islice(itertools.combinations(range(70), 2), 69 + 68 + 67):
         exact = score_statistic(
-            background.residual, background.fit.variance, snps[scan._places[[a, b]]]
+            null_model.residual, null_model.fit.variance, snps[scan._places[[a, b]]]
         )
         assert (a, b) in passed if exact > 6 else (a, b) not in passed or exact > 2.5
     assert 50 < len(passed) < 150
@@ -144,7 +146,7 @@ def test_tiny_and_degenerate_studies_give_sound_tables(seed, samples, count, ord
     }
     study = simulated(generator, snps, generator.choice([0, 9]) * (snps[0] - 0.5), factors=factors)
     study.outcomes["y"][:2] = 0, 1
-    findings = discovery_of(study, max_order=order).findings(Ledger(), 5)
+    findings = stepwise_of(study, max_order=order).findings(Ledger(), 5)
     assert all(0 <= row["p"] <= row["p_main"] <= 0.05 for row in findings.main_effects)
     for each in (*findings.accepted, *findings.rest):
         assert 0 <= each.p <= 1 and (each.p_interaction <= 0.05) == (each.verdict != "not shown")

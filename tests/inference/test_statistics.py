@@ -9,16 +9,16 @@ from hypothesis import strategies as st
 from scipy.stats import chi2, norm
 
 import lps_cli
-from lps_cli.inference.shares import Shares, column_weights
+from lps_cli.inference.alpha_weights import AlphaWeights, column_weights
 from lps_cli.runtime.units import Ledger
 from tests.inference.studies import (
-    discovery_of,
     frame_of,
     genotypes,
     glm,
     levels,
     likelihood_ratio_p,
     simulated,
+    stepwise_of,
 )
 
 
@@ -114,7 +114,7 @@ def test_p_interaction_is_the_harmonic_mean_of_eleven_tests_over_the_pairs_share
     ]
     forms = [(0.45, table), (0.2, [a * b]), *((0.35 / 9, each) for each in splits)]
     mean = 1 / sum(share / padded_p(y, null, table, added) for share, added in forms)
-    weights = np.array(discovery_of(study).findings(Ledger(), 0).weights)
+    weights = np.array(stepwise_of(study).findings(Ledger(), 0).weights)
     share = weights[4] * weights[9] / sum(u * v for u, v in itertools.combinations(weights, 2))
     assert result.interactions.p_interaction[0] == pytest.approx(
         1.2 * mean / share, rel=2e-3, abs=0
@@ -124,7 +124,7 @@ def test_p_interaction_is_the_harmonic_mean_of_eleven_tests_over_the_pairs_share
 
 def test_the_cells_have_the_raw_counts_and_what_the_null_model_expects(adjusted):
     y, a, b, null = pair_null(adjusted[0])
-    cells, mean = discovery_of(adjusted[0]).findings(Ledger(), 0).accepted[0].cells, glm(y, null).mu
+    cells, mean = stepwise_of(adjusted[0]).findings(Ledger(), 0).accepted[0].cells, glm(y, null).mu
     for cell, (one, other) in zip(cells, itertools.product(range(3), repeat=2), strict=True):
         own = (a == one) & (b == other)
         assert cell["levels"] == [f"snp5_G={one}", f"snp10_G={other}"]
@@ -205,7 +205,7 @@ def test_separation_gives_finite_estimates_and_says_so():
 )
 def test_the_shares_of_all_searched_sets_sum_to_one(p, order, anchors):
     anchored = np.array([anchors >> at & 1 for at in range(len(p))], bool) if anchors % 3 else None
-    shares = Shares(column_weights(np.array(p), anchored), anchored, order)
+    shares = AlphaWeights(column_weights(np.array(p), anchored), anchored, order)
     sets = [
         each
         for size in range(2, order + 1)
@@ -232,7 +232,7 @@ def test_what_strong_columns_gain_the_others_lose(p):
 
 @pytest.mark.parametrize("parts", [[1], [2 / 3, 1 / 3], [2 / 3, 2 / 9, 1 / 9]])
 def test_each_order_takes_two_thirds_of_what_is_left(parts):
-    shares = Shares(np.linspace(0.5, 1.5, 6), None, len(parts) + 1)
+    shares = AlphaWeights(np.linspace(0.5, 1.5, 6), None, len(parts) + 1)
     for order, part in enumerate(parts, 2):
         sets = np.array(list(itertools.combinations(range(6), order)))
         assert np.exp(shares.log_share(sets)).sum() == pytest.approx(part)
@@ -248,9 +248,9 @@ def test_a_real_pair_with_an_idle_third_column_is_corrected_for_all_that_could_b
         -1 + 2.5 * a * b + 0.9 * a * b * c,
         factors={f"x{at}": each for at, each in enumerate(factors)},
     )
-    discovery = discovery_of(study, max_order=3)
-    tester = discovery.tester._replace(background=discovery.null)
-    places = tuple(at for at in range(10) if tester.panel.profile(at).name in ("x0", "x1", "x2"))
+    stepwise = stepwise_of(study, max_order=3)
+    tester = stepwise.tester._replace(null_model=stepwise.null)
+    places = tuple(at for at in range(10) if tester.predictors[at].name in ("x0", "x1", "x2"))
     product = [a * b * c]
     p = padded_p(study.outcomes["y"], [a, b, c, a * b, a * c, b * c], product, product)
     table = 0.5 * np.exp(tester.shares.log_share(np.array(places))) / p

@@ -8,13 +8,13 @@ import lps_cli
 from lps_cli.runtime.units import Ledger
 from lps_cli.simulation import draws
 from tests.inference.studies import (
-    discovery_of,
     frame_of,
     genotypes,
     glm,
     levels,
     likelihood_ratio_p,
     simulated,
+    stepwise_of,
 )
 
 SITES = np.array(list("ABCD"))
@@ -111,7 +111,7 @@ def test_the_level_holds_in_a_small_study_with_many_coefficients():
         logs, snps = generator.normal(size=(3, 150)), genotypes(generator, 30, 150)
         factors = {f"x{at}": np.exp(each) for at, each in enumerate(logs)}
         study = simulated(generator, snps, 2 * logs.sum(axis=0), factors=factors)
-        found = discovery_of(study, max_order=1).findings(Ledger(), 0).main_effects
+        found = stepwise_of(study, max_order=1).findings(Ledger(), 0).main_effects
         return any(row["column"] not in factors for row in found)
 
     assert binomtest(sum(map(has_a_false_one, range(150))), 150, 0.05, "greater").pvalue > 0.003

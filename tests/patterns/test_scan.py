@@ -12,7 +12,8 @@ from lps_cli.patterns.counting import all_patterns, candidates_by_order
 from lps_cli.patterns.engines import CarrierEngine, WordEngine
 from lps_cli.patterns.factory import make_space
 from lps_cli.patterns.space import top_hits
-from lps_cli.runtime import bits
+from lps_cli.runtime import bits, processor
+from lps_cli.runtime.processor import Processor
 from lps_cli.runtime.workers import Workers
 from tests.patterns.spaces import ENGINES, space_on
 from tests.support import explicit
@@ -177,14 +178,18 @@ def test_many_samples_are_estimated_first_and_lose_nothing():
     assert np.abs(rough - [sums.diagonal(), sums[3]]).max() < 0.02 * np.linalg.norm(residual)
 
 
-def test_the_carrier_scan_is_chosen_for_many_children_or_a_few_anchors():
-    def engine_for(variables, samples, anchored=None):
+def test_the_processor_chooses_the_scan_but_not_its_units(monkeypatch):
+    def plan(traits, variables, samples, anchored=None):
+        monkeypatch.setattr(processor, "assumed", traits)
         ones = np.full((variables, samples // 64), 0x0101010101010101, np.uint64)
         matrix = VariableMatrix(ones, samples, np.arange(variables))
-        return type(make_space(matrix, 2, anchored=anchored)._engine)
+        return make_space(matrix, 2, anchored=anchored)._plan
 
-    assert engine_for(8000, 2048) is engine_for(600, 64_000, np.arange(600) < 1) is CarrierEngine
-    assert engine_for(60, 2048) is not CarrierEngine
+    for sizes in ((8000, 2048), (600, 64_000, np.arange(600) < 1)):
+        plain, counting = plan(Processor(), *sizes), plan(Processor(word_scan=10), *sizes)
+        assert (plain[0], counting[0]) == (CarrierEngine, WordEngine)
+        assert np.array_equal(plain[1], counting[1])
+    assert plan(Processor(), 60, 2048)[0] is WordEngine
 
 
 @pytest.mark.parametrize("anchored", [None, np.isin(np.arange(11), [1, 9])])

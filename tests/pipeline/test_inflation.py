@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.stats import chi2
 
-from lps_cli.pipeline.inflation import inflation_of
+from lps_cli.association.inflation import inflation_of
 from lps_cli.simulation import draws
 from lps_cli.simulation.files import write_study
 from lps_cli.simulation.scenarios import simulate

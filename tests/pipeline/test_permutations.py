@@ -8,9 +8,9 @@ from scipy import stats
 
 import lps_cli
 from lps_cli.options import ScrambleOptions
+from lps_cli.pipeline.max_statistic import MaxStatistic
 from lps_cli.pipeline.permutations import permute
 from lps_cli.runtime.units import Ledger
-from lps_cli.selection.association import Association
 from lps_cli.simulation.scenarios import simulate
 from lps_cli.solvers.lasso import Term
 from tests.support import (
@@ -39,7 +39,7 @@ def chi_squares(values, outcome):
 def test_the_statistic_has_the_covariates_projected_out():
     rows, outcome = binary_study(0, 500, 6)
     covariates = np.array([rows[0] + np.random.default_rng(0).normal(0, 0.3, 500), rows[5]])
-    association = Association(problem_of(rows, outcome, 3, covariates))
+    association = MaxStatistic(problem_of(rows, outcome, 3, covariates))
     design, (patterns, values) = sm.add_constant(covariates.T), explicit(rows, range(6), 3)
     p = sm.Logit(outcome, design).fit(disp=0, tol=1e-12).predict()
     expected = [

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from statsmodels.stats.multitest import multipletests
 
 import lps_cli
-from lps_cli.pipeline.replication import holm_adjusted
+from lps_cli.prediction.replication import holm_adjusted
 from lps_cli.simulation.scenarios import simulate
 from tests.inference.studies import frame_of, glm, levels, likelihood_ratio_p
 from tests.support import EXAMPLE, lps, table

@@ -11,7 +11,7 @@ import lps_cli
 from lps_cli.coding.columns import code_study
 from lps_cli.errors import DataError
 from lps_cli.options import CodingOptions, DataOptions
-from lps_cli.pipeline.scoring import matched_columns
+from lps_cli.prediction.scoring import matched_columns
 from lps_cli.study.cohort import FileCohort
 from lps_cli.study.load import load_study
 from lps_cli.study.outcome import OutcomeCoding

@@ -10,7 +10,7 @@ from scipy import optimize, special
 import lps_cli
 from lps_cli.options import FitOptions
 from lps_cli.selection.scores import Criterion
-from lps_cli.selection.tuning import tune
+from lps_cli.selection.tuning.penalties import tune
 from tests.report.reader import Report
 from tests.support import QUICK, binary_study, explicit, frame_of, lps, model_of, problem_of, table
 

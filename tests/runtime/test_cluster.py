@@ -12,9 +12,10 @@ from hypothesis import strategies as st
 
 from lps_cli.runtime import dispatch
 from lps_cli.runtime.cluster import ClusterWorkers, share_out
+from lps_cli.runtime.processor import Processor
 from tests.runtime import clusters
 from tests.runtime.clusters import Arrivals, where
-from tests.support import QUICK, lps, program, results_of, table
+from tests.support import QUICK, coefficients_of, lps, program, results_of, table
 
 
 def results_of_every_kind_of_work(data, out, *spread):
@@ -58,12 +59,14 @@ def test_workers_need_none_of_the_files(cluster, local):
     assert results_of_every_kind_of_work(data, data / "hidden", *spread) == expected
 
 
-def test_the_scans_of_a_fit_reach_every_worker(cluster, local):
+@pytest.mark.parametrize("traits", [Processor(word_scan=100), Processor(1e-3, 1)])
+def test_the_scans_of_a_fit_reach_every_worker(cluster, local, traits):
     cluster.add_worker()
     cluster.add_worker()
     spread = "--scheduler", cluster.address
     study = "--bfile", local[0] / "wide/study"
-    lps("run", *study, *QUICK, "--no-interactions", *spread, "--out", "out")
+    lps("run", *study, *QUICK, "--no-interactions", *spread, "--out", "out", traits=traits)
+    assert coefficients_of("out") == pytest.approx(coefficients_of(local[0] / "local/wide"))
     first, second = cluster.on_workers(clusters.tasks_run).values()
     assert first == second > 0
 

@@ -10,9 +10,9 @@ import statsmodels.api as sm
 from scipy import optimize, stats
 
 import lps_cli
-from lps_cli.selection.calibrated import calibrate
-from lps_cli.selection.elimination import eliminate
-from lps_cli.selection.prices import Prices
+from lps_cli.selection.pruning.calibrated import calibrate
+from lps_cli.selection.pruning.elimination import eliminate
+from lps_cli.selection.pruning.prices import Prices
 from lps_cli.selection.scores import Criterion
 from lps_cli.solvers.lasso import Term
 from tests.support import binary_study, expit, explicit, frame_of, problem_of
@@ -49,9 +49,9 @@ def test_elimination_follows_equation_10(seed):
     assert not left and pruning.selected == np.argmin(scores)
 
 
-@pytest.mark.parametrize("by_forecasts", [False, True])
-def test_estimates_equal_statsmodels(by_forecasts, monkeypatch):
-    monkeypatch.setattr("lps_cli.pipeline.estimates.worth_forecasting", lambda *_: by_forecasts)
+@pytest.mark.parametrize("by_one_step", [False, True])
+def test_estimates_equal_statsmodels(by_one_step, monkeypatch):
+    monkeypatch.setattr("lps_cli.pipeline.estimates.worth_approximating", lambda *_: by_one_step)
     rows, outcome = binary_study(1, 900)
     frame = frame_of(rows, outcome)
     frame["income"] = np.random.default_rng(0).normal(40_000, 9_000, 900)

@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.linear_model import LogisticRegression
 
+from lps_cli.glm.design import base_design
 from lps_cli.options import FitOptions
 from lps_cli.selection.scores import Criterion, imbalance
-from lps_cli.selection.tuning import tune
-from lps_cli.solvers.design import base_design
+from lps_cli.selection.tuning.penalties import tune
 from lps_cli.solvers.lasso import Problem, Term
 from tests.patterns.spaces import ENGINES, space_on
 from tests.support import binary_study, expit, explicit, problem_of

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from lps_cli.solvers.symmetric import conjugate_gradients, invert, product
+from lps_cli.mixed.symmetric import conjugate_gradients, invert, product
 
 
 def covariance(size):

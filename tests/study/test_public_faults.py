@@ -11,7 +11,7 @@ from lps_cli.errors import LpsError
 from lps_cli.options import CodingOptions
 from lps_cli.options.catalogue import COMMANDS
 from lps_cli.options.values import checked_options
-from lps_cli.pipeline.scoring import matched_columns
+from lps_cli.prediction.scoring import matched_columns
 from lps_cli.study.cohort import FileCohort
 from lps_cli.study.load import load_study
 

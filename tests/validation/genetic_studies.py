@@ -12,7 +12,7 @@ import pandas as pd
 from lps_cli.genotypes.calls import Genotypes, Variants
 from lps_cli.messages import muted
 from lps_cli.options import Options
-from lps_cli.pipeline.inquiry import Inquiry
+from lps_cli.pipeline.interaction_analysis import InteractionAnalysis
 from lps_cli.runtime.units import Ledger
 from lps_cli.simulation.files import write_study
 from lps_cli.tables.cells import Column
@@ -31,18 +31,18 @@ def placed_study(simulated):
     return replace(study, snps=snps, autosomes=snps, covariates=covariates)
 
 
-def inquiry_of(study, **options):
+def tests_of(study, **options):
     search = {
         name: options[name]
         for name in ("max_order", "with_", "screen_top", "cut")
         if name in options
     }
-    return Inquiry(analysis_of(study, **search), Options.of(options))
+    return InteractionAnalysis(analysis_of(study, **search), Options.of(options))
 
 
 def findings_of(study, runners_up=0, **options):
     with muted():
-        return inquiry_of(study, **options).discovery.findings(Ledger(), runners_up)
+        return tests_of(study, **options).stepwise.findings(Ledger(), runners_up)
 
 
 def boost_pairs(prefix, snps):

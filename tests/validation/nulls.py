@@ -10,10 +10,10 @@ import numpy as np
 from lps_cli.messages import muted
 from lps_cli.options import DataOptions, ScrambleOptions
 from lps_cli.pipeline.false_patterns import Tally, exact_interval
-from lps_cli.pipeline.folds import cross_validate
+from lps_cli.pipeline.max_statistic import MaxStatistic
 from lps_cli.pipeline.permutations import permute
+from lps_cli.prediction.crossval import cross_validate
 from lps_cli.runtime.units import Ledger
-from lps_cli.selection.association import Association
 from lps_cli.simulation import draws
 from lps_cli.simulation.scenarios import simulate
 from lps_cli.simulation.simulated import Simulated
@@ -123,7 +123,7 @@ def smallest_p_adjusted(condition, seed, permutations=19):
         analysis = analysis_of(study, select=3, rule="none", **options)
         results = permute(analysis, ScrambleOptions(permutations, "outcome", seed), Ledger())
         in_model = [row["p_adjusted"] for row in Tally(analysis, results).certainty()]
-    association, terms = Association(analysis.search.problem), analysis.pruning.final.terms
+    association, terms = MaxStatistic(analysis.search.problem), analysis.pruning.final.terms
     strongest = max([association.largest_by_scan(), *map(association.of, terms)])
     beaten = sum(result["max_statistic"] >= strongest * (1 - 1e-9) for result in results)
     return min(in_model, default=1.0), (1 + beaten) / (1 + permutations)

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 from scipy.stats import spearmanr
 
+from lps_cli.association.inflation import inflation_of
 from lps_cli.genotypes.calls import unpack_calls
-from lps_cli.inference.discovery import Discovery, Question
-from lps_cli.inference.kinship import Kinship, kinship_of
-from lps_cli.inference.panel import Panel
+from lps_cli.inference.predictors import Predictors
+from lps_cli.inference.stepwise import Hypotheses, StepwiseSearch
 from lps_cli.messages import muted
+from lps_cli.mixed.kinship import Kinship, kinship_of
 from lps_cli.options import CodingOptions
-from lps_cli.pipeline.inflation import inflation_of
 from lps_cli.runtime.units import Ledger
 from lps_cli.runtime.workers import SERIAL
 from tests.validation.interactions import STUDIES, counted_runs, mice
@@ -68,9 +68,9 @@ def _discovery(study, method, order):
     _, _, kinship, components = _mice()
     kinship = {"kinship": kinship, "a given matrix": Kinship(kinship.matrix)}.get(method)
     covariates = components[: 10 * (method == "components")]
-    question = Question(order, order, 0.05, 1000, np.ones(study.column_count, bool), None)
-    return Discovery(
-        Panel(study, CodingOptions()), study.outcomes[0], covariates, kinship, question, SERIAL
+    question = Hypotheses(order, order, 0.05, 1000, np.ones(study.column_count, bool), None)
+    return StepwiseSearch(
+        Predictors(study, CodingOptions()), study.outcomes[0], covariates, kinship, question, SERIAL
     )
 
 

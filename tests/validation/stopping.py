@@ -1,7 +1,7 @@
 """Whether ending the path at a steep rise of the score ever changes the chosen λ."""
 
 from lps_cli.messages import muted
-from lps_cli.selection.lasso_path import Path, descending, sweep
+from lps_cli.selection.tuning.path import Path, descending, sweep
 from lps_cli.simulation.scenarios import simulate
 from lps_cli.solvers.lasso import Lasso
 from tests.validation.replicates import analysis_of, study_of

@@ -1,0 +1,1 @@
+"""One SNP at a time, streamed."""

@@ -1,0 +1,124 @@
+"""Score tests of every packed column, from sums over its carriers."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+
+from lps_cli.glm.dense_fit import weighted_gram
+from lps_cli.runtime import bits
+from lps_cli.runtime.bits import Array
+from lps_cli.runtime.emitter import I1, I64, Emitter, vector_code
+from lps_cli.runtime.jit import kernel
+
+MEASURES = 16  # numbers that are summed side by side over one row's carriers
+_FLOATS = ir.VectorType(ir.FloatType(), MEASURES)
+WORDS_AT_ONCE = 32  # their samples' values stay in the cache, and float32 sums stay accurate
+# The codes of levels 1 and 2: per allele, dominant, recessive and heterozygous.
+FORMS = np.array([(1, 2), (1, 1), (0, 1), (1, 0)], float)
+
+
+@vector_code(types.void)
+def add_carriers(e: Emitter, words: Any, start: Any, stop: Any, values: Any, out: Any) -> None:
+    """out += Σ values[sample] over the samples in words[start:stop]. `values` are float32."""
+    (total,) = e.accumulators(_FLOATS, 1)
+    remaining = cgutils.alloca_once(e.b, I64)
+    with e.loop(e.b.sub(stop, start)) as loop:
+        word = e.b.add(start, loop.index)
+        e.b.store(e.load(words.data, I64, word), remaining)
+        test, body, done = (e.b.append_basic_block() for _ in range(3))
+        e.b.branch(test)
+        e.b.position_at_end(test)
+        left = e.b.load(remaining)
+        e.b.cbranch(e.b.icmp_unsigned("!=", left, I64(0)), body, done)
+        e.b.position_at_end(body)
+        sample = e.b.add(e.b.shl(word, I64(6)), e.b.cttz(left, I1(1)))
+        e.b.store(e.b.fadd(e.b.load(total), e.load(values.data, _FLOATS, sample)), total)
+        e.b.store(e.b.and_(left, e.b.sub(left, I64(1))), remaining)
+        e.b.branch(test)
+        e.b.position_at_end(done)
+    doubles = ir.VectorType(ir.DoubleType(), MEASURES)
+    e.store(
+        e.b.fadd(e.load(out.data, doubles, 0), e.b.fpext(e.b.load(total), doubles)), out.data, 0
+    )
+
+
+def by_sample(measures: Array) -> Array:
+    """Numbers [measure, sample] as `carrier_sums` takes them: [chunk, padded sample, MEASURES]."""
+    count, samples = measures.shape
+    table = np.zeros(
+        (-(-count // MEASURES), bits.WORD * bits.word_count(samples), MEASURES), np.float32
+    )
+    for chunk, first in zip(table, range(0, count, MEASURES), strict=True):
+        own = measures[first : first + MEASURES]
+        chunk[:samples, : len(own)] = own.T
+    return table
+
+
+@kernel
+def carrier_sums(rows: Array, table: Array) -> Array:
+    """[row, chunk, MEASURES]: each measure's sum over the samples of each packed row."""
+    sums = np.zeros((len(rows), len(table), MEASURES))
+    for chunk in range(len(table)):
+        for start in range(0, rows.shape[1], WORDS_AT_ONCE):
+            stop = min(start + WORDS_AT_ONCE, rows.shape[1])
+            for row in range(len(rows)):
+                add_carriers(rows[row], start, stop, table[chunk], sums[row, chunk])
+    return sums
+
+
+def orthonormal(rows: Array, weights: Array) -> Array:
+    """A basis of some rows under Σ weights · x · y, without the directions that weigh nothing."""
+    products = weighted_gram(rows, weights)
+    sizes = np.sqrt(np.maximum(products.diagonal(), 1e-300))
+    values, vectors = np.linalg.eigh(products / np.outer(sizes, sizes))
+    solid = values > 1e-9
+    return (vectors[:, solid] / np.sqrt(values[solid]) / sizes[:, None]).T @ rows
+
+
+class LevelScores(NamedTuple):
+    """For the indicators of levels 1 and 2 of each column."""
+
+    sums: Array  # [column, 2]
+    variances: Array  # [column, 2, 2]
+    raw: Array  # [column] the variance before any projection, which sets the scale of rounding
+
+    def of_forms(self) -> Array:
+        """χ² [column, form], a little above zero unless a form does not vary."""
+        variances = np.einsum("fi,cij,fj->cf", FORMS, self.variances, FORMS)
+        varied = variances > 1e-5 * self.raw[:, None] + 1e-12
+        return ((self.sums @ FORMS.T) ** 2 + 1e-30) / np.where(varied, variances, np.inf)
+
+    def of_table(self) -> Array:
+        """χ² [column] of both levels together."""
+        ridge = (1e-5 * self.raw + 1e-12)[:, None, None] * np.eye(2)
+        solved = np.linalg.solve(self.variances + ridge, self.sums[:, :, None])[:, :, 0]
+        return (solved * self.sums).sum(axis=1)
+
+
+class Scorer:
+    """Tests against a fit with these residuals and variances, beside the rows of `beside`."""
+
+    def __init__(self, residual: Array, variance: Array, beside: Array) -> None:
+        basis = orthonormal(beside, variance)
+        residual = residual - variance * (basis @ residual @ basis)
+        self._table = by_sample(np.vstack([residual, variance, basis * variance]))
+        self._total = float(variance.sum())
+
+    def scores(self, planes: Array) -> LevelScores:
+        sums = carrier_sums(planes.reshape(-1, planes.shape[2]), self._table)
+        sums = sums.reshape(len(planes), 3, self._table.shape[0] * MEASURES)
+        levels, gaps = sums[:, :2], sums[:, 2]
+        # A missing value counts as the column's mean.
+        means = levels[:, :, 1] / np.maximum(
+            self._total - gaps[:, 1:2], 1e-6 * self._total + 1e-300
+        )
+        filled = levels + means[:, :, None] * gaps[:, None]
+        raw = (
+            levels[:, :, 1:2] * np.eye(2)
+            + means[:, :, None] * means[:, None] * gaps[:, 1, None, None]
+        )
+        variances = raw - filled[:, :, 2:] @ filled[:, :, 2:].transpose(0, 2, 1)
+        return LevelScores(filled[:, :, 0], variances, raw[:, 0, 0] + raw[:, 1, 1])

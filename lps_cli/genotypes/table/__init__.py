@@ -1,0 +1,1 @@
+"""SNPs in the columns or rows of a table."""

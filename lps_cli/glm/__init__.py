@@ -1,0 +1,1 @@
+"""Generalised linear models: families, fits, rank, tails and estimates."""

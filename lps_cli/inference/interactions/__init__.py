@@ -1,0 +1,1 @@
+"""The tests of interaction whose results are published."""

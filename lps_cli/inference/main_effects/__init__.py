@@ -1,0 +1,1 @@
+"""The SNPs and factors that have an effect of their own."""

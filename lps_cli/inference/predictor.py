@@ -1,0 +1,129 @@
+"""One column as the tests see it: its levels, and the forms that its effect may take."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from lps_cli.coding.variable import MIRRORED, Variable, name_of
+from lps_cli.runtime.bits import Array
+from lps_cli.tables.cells import Column
+
+_KNOTS = (0.05, 0.275, 0.5, 0.725, 0.95)  # quantiles, as usual for a natural spline
+SNP_SPLITS = ((">=", 1, (0, 1, 1)), ("=", 2, (0, 0, 1)), ("=", 1, (0, 1, 0)))
+
+
+class Contrast(NamedTuple):
+    name: str
+    by_level: tuple[float, ...] | None  # None for a measurement as it stands
+
+
+@dataclass(frozen=True, eq=False)
+class Predictor:
+    place: int  # among the study's columns
+    name: str
+    level: Array  # [sample] from 0, or -1 where the value is missing
+    labels: list[str]  # of the levels
+    slopes: list[Contrast]  # its plainest effects: per allele, per unit, or of each level
+    splits: list[Contrast]  # its levels parted in two
+    sides: list[Contrast]  # what it may contribute to one cell of a larger set
+    snp: Variable | None = None  # where it lies, and the allele that its names count
+    measured: Array | None = field(default=None, repr=False)  # the values of a factor that was cut
+
+    @property
+    def observed(self) -> Array:
+        return self.level >= 0
+
+    def values(self, contrast: Contrast) -> Array:
+        """[sample], with NaN where missing."""
+        if contrast.by_level is None:
+            assert self.measured is not None
+            return self.measured
+        return np.array([*contrast.by_level, np.nan]).take(self.level)
+
+    def dummies(self) -> Array:
+        """[level, sample] for all levels but the first, with NaN where missing."""
+        count = len(self.labels)
+        return np.c_[np.eye(count)[1:], np.full(count - 1, np.nan)].take(self.level, axis=1)
+
+    def whole_effect(self) -> Array:
+        """Rows that span any main effect: the levels, and a smooth curve in a measurement."""
+        if self.measured is None:
+            return self.dummies()
+        return np.vstack([self.dummies(), natural_spline(self.measured)])
+
+
+def centred(rows: Array) -> Array:
+    """Rows about their means. A missing value takes the mean, and so weighs on no test."""
+    gaps = np.isnan(rows)
+    if not gaps.any():
+        return rows - rows.mean(axis=-1, keepdims=True)
+    filled, known = np.where(gaps, 0.0, rows), np.maximum((~gaps).sum(axis=-1, keepdims=True), 1)
+    return np.where(gaps, 0.0, filled - filled.sum(axis=-1, keepdims=True) / known)
+
+
+def natural_spline(values: Array) -> Array:
+    """The line, then cubic pieces that are straight beyond the outer knots."""
+    scaled = (values - np.nanmean(values)) / np.nanstd(values)
+    knots = np.unique(np.nanquantile(scaled, _KNOTS))
+    cubes = np.maximum(scaled - knots[:, None], 0)
+    cubes *= cubes * cubes
+    pieces = (cubes[:-1] - cubes[-1]) / (knots[-1] - knots[:-1, None])
+    return np.vstack([scaled, pieces[:-1] - pieces[-1:]])
+
+
+def snp_predictor(place: int, snp: Variable, level: Array, mirrored: bool = False) -> Predictor:
+    """`level` counts the rarer allele. If `mirrored`, only the other one has a name to count."""
+    label = f"{snp.column}_{snp.allele}" if snp.allele else snp.column
+    copies = (2, 1, 0) if mirrored else (0, 1, 2)
+
+    def split(operation: str, level: int, by_level: tuple[int, ...]) -> Contrast:
+        shown = MIRRORED[operation] if mirrored else operation
+        return Contrast(f"{label}{shown}{copies[level]}", by_level)
+
+    splits = [split(*each) for each in SNP_SPLITS]
+    labels = [f"{label}={count}" for count in copies]
+    sides = [*splits, split("=", 0, (1, 0, 0))]
+    return Predictor(
+        place, snp.column, level, labels, [Contrast(label, copies)], splits, sides, snp
+    )
+
+
+def factor_predictor(
+    place: int, column: Column, variables: Sequence[Variable], uncut: bool = True
+) -> Predictor:
+    """Its levels are the combinations of its 0/1 variables that occur. With `uncut`, a
+    measurement is also tested as it stands."""
+    known = ~column.missing
+    held = np.array([variable.evaluate(column)[known] > 0 for variable in variables])
+    code = np.zeros(held.shape[1], np.int64)
+    for row in held[::-1]:
+        code = np.unique(2 * code + row, return_inverse=True)[1]
+    combinations = held[:, np.unique(code, return_index=True)[1]]  # [variable, level]
+    level = np.full(len(known), -1, np.int8)
+    level[known] = code
+    splits = [
+        Contrast(variable.name, tuple(map(float, row)))
+        for variable, row in zip(variables, combinations, strict=True)
+    ]
+    labels = [_label(column, variables, each) for each in combinations.T]
+    rest = [Contrast(labels[0], tuple(np.eye(len(labels))[0]))] * (not combinations[:, 0].any())
+    is_cut = column.levels is None and len(np.unique(column.values[known])) > len(labels)
+    slopes = [Contrast(column.name, None)] * (is_cut and uncut) + splits
+    if column.levels is None and not is_cut and len(labels) > 2:  # a few numbers, in their order
+        numbers = column.values[known][np.unique(code, return_index=True)[1]]
+        slopes = [Contrast(column.name, tuple(numbers.tolist()))]
+    measured = column.values if is_cut else None
+    return Predictor(
+        place, column.name, level, labels, slopes, splits, splits + rest, None, measured
+    )
+
+
+def _label(column: Column, variables: Sequence[Variable], held: Array) -> str:
+    if held.any():
+        return ", ".join(each.name for each, holds in zip(variables, held, strict=True) if holds)
+    values = column.values[np.all([each.evaluate(column) == 0 for each in variables], axis=0)]
+    if np.nanmin(values) == np.nanmax(values):
+        return f"{column.name}={column.label(np.nanmin(values))}"
+    return ", ".join(name_of(each.column, each.tests, not each.negated) for each in variables)

@@ -1,0 +1,1 @@
+"""Kinship, and the mixed model that allows for it."""

@@ -1,0 +1,1 @@
+"""Models on new samples: scores, replication and cross-validation."""

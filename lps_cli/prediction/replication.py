@@ -1,0 +1,186 @@
+"""A model's patterns, fitted afresh in a second cohort. Nothing is searched there."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from lps_cli.coding.covariates import Covariates
+from lps_cli.coding.factors import FactorCoder
+from lps_cli.coding.variable import Variable
+from lps_cli.errors import DataError, counted, first_few
+from lps_cli.glm import dense_fit, rank
+from lps_cli.glm.dense_fit import Responses
+from lps_cli.glm.estimates import NO_ESTIMATE, Estimate
+from lps_cli.glm.firth import finite_estimates
+from lps_cli.glm.tails import log_tail, p_value
+from lps_cli.inference.interactions.tests import InteractionTest
+from lps_cli.inference.null_model import NullModel
+from lps_cli.inference.predictor import Predictor, factor_predictor, snp_predictor
+from lps_cli.messages import log
+from lps_cli.options import CodingOptions
+from lps_cli.pipeline.model import Effect, PatternModel
+from lps_cli.prediction.scoring import matched_columns
+from lps_cli.runtime.bits import Array
+from lps_cli.study.cohort import FileCohort
+from lps_cli.study.outcome import one_class_only
+from lps_cli.tables.cells import Column
+
+COLUMNS = (
+    *("pattern", "discovery_odds_ratio", "odds_ratio", "ci_low", "ci_high", "p", "p_holm"),
+    *("p_interaction", "same_direction", "cases", "controls", "separated"),
+)
+
+
+def replicate(model: PatternModel, cohort: FileCohort) -> list[dict[str, Any]]:
+    """A row for each pattern. A missing value is never filled: filling can make a finding."""
+    _check_model(model)
+    patterns = [
+        each._replace(variables=tuple(v._replace(fill=None) for v in each.variables))
+        for each in model.patterns
+    ]
+    variables = {variable.column: variable for each in patterns for variable in each.variables}
+    chosen, null = _null_model(model, cohort, list(variables))
+    matched = matched_columns(list(variables.values()), cohort)
+    columns = {name: column.take(chosen) for name, column in matched.items()}
+    values = [
+        np.array([v.evaluate(columns[v.column]) for v in each.variables]) for each in patterns
+    ]
+    products = np.array([each.prod(axis=0) for each in values]).reshape(len(patterns), len(chosen))
+    found = _joint_fit(null, products)
+    _describe(patterns, products, [estimate for estimate, _ in found])
+    holm = holm_adjusted(np.array([p for _, p in found]))
+    return [
+        _row(pattern, products[at], null.outcome, found[at][0])
+        | {"p": found[at][1], "p_holm": holm[at]}
+        | {"p_interaction": _p_interaction(null, pattern, columns, values[at])}
+        for at, pattern in enumerate(patterns)
+    ]
+
+
+def _check_model(model: PatternModel) -> None:
+    if model.family != "binomial":
+        raise DataError(
+            f"replicate needs a model of one case–control outcome, and this one is {model.family}. "
+            f"Use lps predict."
+        )
+    if model.penalties is not None:
+        log.warning(
+            "This model is penalised, so its odds ratios are shrunk. model.json has the final ones."
+        )
+    if not model.patterns:
+        log.warning("The model has no patterns, so there is nothing to test.")
+
+
+def _null_model(
+    model: PatternModel, cohort: FileCohort, taken: list[str]
+) -> tuple[Array, NullModel]:
+    """The samples with an outcome and all covariates, and the fit of those covariates."""
+    outcome, coding = cohort.outcome(model.outcomes[0])
+    columns = cohort.covariates([coding.name, *taken])
+    chosen = np.flatnonzero(
+        ~np.isnan([outcome, *(column.values for column in columns)]).any(axis=0)
+    )
+    outcome, columns = outcome[chosen], [column.take(chosen) for column in columns]
+    if len(np.unique(outcome)) < 2:
+        raise one_class_only(
+            f"The outcome '{coding.name}'", "too few samples have it and all covariates"
+        )
+    left_out = len(cohort.samples) - len(chosen)
+    log.info(
+        f"Testing in {len(chosen):,} samples ({outcome.sum():,.0f} cases), adjusted for "
+        f"{first_few([column.name for column in columns], 12) or 'nothing'}."
+        + f" Left out {left_out:,} without an outcome or a covariate."
+        * bool(left_out)
+    )
+    if model.covariates and not columns:
+        names = first_few(dict.fromkeys(each.variables[0].column for each in model.covariates))
+        log.warning(f"The model was adjusted for {names}. Give this cohort's own with --covar.")
+    covariates = Covariates.of_columns(columns, len(chosen))
+    return chosen, NullModel.of(outcome, covariates.standardised().apply(covariates.values))
+
+
+def _joint_fit(null: NullModel, products: Array) -> list[tuple[Estimate, float]]:
+    """Each pattern's estimate and p-value beside the others: Wald's, or under separation the
+    likelihood ratio's. The samples that lack a pattern's value get a coefficient of their own."""
+    gaps = np.isnan(products)
+    design = np.vstack([null.design, gaps[gaps.any(axis=1)], np.nan_to_num(products)])
+    kept = rank.independent(design @ design.T)
+    own = kept[len(kept) - len(products) :]
+    design, responses = design[kept], Responses.of(null.outcome)
+    rows, fit = list(range(len(design) - own.sum(), len(design))), dense_fit.fit(design, responses)
+    found = [(NO_ESTIMATE, math.nan)] * len(products)
+    for at, row, estimate in zip(
+        np.flatnonzero(own), rows, finite_estimates(design, responses, fit, rows), strict=True
+    ):
+        statistic = (estimate.coefficient / estimate.error) ** 2
+        if estimate.separated:
+            statistic = 2 * (
+                dense_fit.fit(np.delete(design, row, axis=0), responses).loss - fit.loss
+            )
+        found[at] = estimate, p_value(float(log_tail(np.array(statistic))))
+    return found
+
+
+def _describe(patterns: list[Effect], products: Array, found: list[Estimate]) -> None:
+    for pattern, gaps in zip(patterns, np.isnan(products).sum(axis=1).tolist(), strict=True):
+        if gaps:
+            log.info(
+                f"{pattern.name}: its test leaves out {counted(gaps, 'sample')} without a value."
+            )
+    if lost := [p.name for p, each in zip(patterns, found, strict=True) if math.isnan(each.error)]:
+        log.warning(
+            f"{first_few(lost)}: constant here, or a sum of the other terms, and so not tested."
+        )
+    if any(each.separated for each in found):
+        log.warning(
+            "The data separate, so all odds ratios are Firth's, and p is by likelihood ratio."
+        )
+
+
+def _row(pattern: Effect, product: Array, outcome: Array, estimate: Estimate) -> dict[str, Any]:
+    has_carriers = all(v.tests and (v.centre, v.scale) == (0, 1) for v in pattern.variables)
+    same = int(estimate.coefficient * pattern.coefficient > 0)
+    return {
+        "pattern": pattern.name,
+        "discovery_odds_ratio": math.exp(min(pattern.coefficient, 700)),
+        **estimate.columns(),
+        "same_direction": None if math.isnan(estimate.coefficient) else same,
+        "cases": int((outcome[product == 1] == 1).sum()) if has_carriers else None,
+        "controls": int((outcome[product == 1] == 0).sum()) if has_carriers else None,
+        "separated": int(estimate.separated),
+    }
+
+
+def holm_adjusted(p: Array) -> Array:
+    """Holm's step-down. A pattern that could not be tested still counts among those asked about."""
+    ranking, adjusted = np.argsort(p), np.empty(len(p))
+    adjusted[ranking] = np.maximum.accumulate(p[ranking] * np.arange(len(p), 0, -1))
+    return np.minimum(adjusted, 1)
+
+
+def _p_interaction(
+    null: NullModel, pattern: Effect, columns: dict[str, Column], values: Array
+) -> float:
+    """The pattern beside its columns' whole main effects and the products of fewer of them."""
+    known = ~np.isnan(values).any(axis=0)
+    if (
+        len(values) < 2
+        or len(np.unique(null.outcome[known])) < 2
+        or np.ptp(values[:, known], axis=1).min() == 0
+    ):
+        return math.nan
+    members = [_predictor(at, v, columns[v.column]) for at, v in enumerate(pattern.variables)]
+    test = InteractionTest(null, members)
+    log_p = test.log_p_of_product(values[:, test.samples.chosen], padded=False)
+    return math.nan if log_p is None else p_value(log_p)
+
+
+def _predictor(place: int, variable: Variable, column: Column) -> Predictor:
+    if variable.kind == "snp":
+        return snp_predictor(place, variable, np.nan_to_num(column.values, nan=-1).astype(np.int8))
+    if variable.kind == "cut":
+        return factor_predictor(place, column, [variable._replace(centre=0.0, scale=1.0)])
+    return factor_predictor(
+        place, column, FactorCoder(column, CodingOptions(), False, None).variables([])
+    )

@@ -1,0 +1,1 @@
+"""Step 2: from the lasso to the final model."""

@@ -1,0 +1,175 @@
+"""Step 2 of Shi et al. (2008): backward elimination, scored by equation (10)."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from lps_cli.glm import rank
+from lps_cli.glm.design import Design
+from lps_cli.glm.likelihood import fitted, hessian
+from lps_cli.glm.packed_fit import refit
+from lps_cli.messages import Progress
+from lps_cli.runtime.bits import Array
+from lps_cli.runtime.workers import SERIAL
+from lps_cli.selection.pruning.one_step import OneStepFit, column_sizes, worth_approximating
+from lps_cli.selection.scores import Criterion
+from lps_cli.solvers.lasso import Problem, Term
+
+_WORTH_THREADS = 40_000  # samples × columns; smaller refits are mostly Python
+
+
+class Move(NamedTuple):
+    """One model on the way to the final one."""
+
+    added: tuple[Term, ...]
+    removed: tuple[Term, ...]
+    terms: tuple[Term, ...]
+    neg_loglik: float
+    score: float
+
+
+@dataclass(frozen=True)
+class Pruning:
+    moves: list[Move]
+    selected: int
+
+    @property
+    def final(self) -> Move:
+        return self.moves[self.selected]
+
+
+class _Candidate(NamedTuple):
+    columns: Array
+    coefficients: Array
+    scores: dict[str, float]
+    curvature: Array | None = None  # the Hessian, where a one-step fit will need it
+
+
+class _Refitter(NamedTuple):
+    design: Design
+    fixed: int
+    terms: Sequence[Term]
+    products: Array
+    criterion: Criterion
+
+    def terms_of(self, columns: Array) -> tuple[Term, ...]:
+        return tuple(self.terms[column - self.fixed] for column in columns[self.fixed :])
+
+    def fit(self, columns: Array, starts: Sequence[Array]) -> _Candidate:
+        design = self.design.take(columns)
+        start = min(starts, key=lambda each: fitted(design, each)[0]) if starts[1:] else starts[0]
+        coefficients = refit(design, start).coefficients
+        products = self.products[columns][:, columns]
+        scores = self.criterion.scores(design, self.terms_of(columns), coefficients, products)
+        return _Candidate(columns, coefficients, scores)
+
+
+def independent_terms(problem: Problem, terms: Sequence[Term]) -> list[Term]:
+    """The terms in order of preference, without those that earlier ones already span."""
+    ordered = sorted(set(terms), key=lambda term: term.preference)
+    basis = rank.independent(rank.gram(problem.design(ordered)))[problem.base.width :]
+    return [term for term, kept in zip(ordered, basis, strict=True) if kept]
+
+
+def eliminate(
+    problem: Problem, terms: Sequence[Term], criterion: Criterion, prune: bool = True
+) -> Pruning:
+    """Remove the pattern whose absence scores best, until none is left; keep the best model."""
+    terms = independent_terms(problem, terms)
+    design, fixed = problem.design(terms), problem.base.width
+    refitter = _Refitter(design, fixed, terms, rank.gram(design), criterion)
+    current = refitter.fit(np.arange(design.width), [np.zeros(design.width)])
+    moves, rivals = [_move(refitter, current, ())], dict[int, _Candidate]()
+    sizes = column_sizes(design)
+    with Progress("Backward elimination", sum(size**2 for size in range(len(terms) + 1))) as bar:
+        while prune and len(current.columns) > fixed:
+            droppable = current.columns[fixed:].tolist()
+            if criterion.held_out is None and worth_approximating(problem, len(droppable)):
+                rivals = _contenders(refitter, current, sizes)
+            else:
+                small = design.samples * len(current.columns) < _WORTH_THREADS
+                workers = SERIAL if small else problem.space.workers.local
+                fits = workers.map(_fit_without, (refitter, current, rivals), droppable)
+                rivals = dict(zip(droppable, fits, strict=True))
+            # Rounded, so that of two equal scores the less preferred pattern goes.
+            dropped = min(rivals, key=lambda c: (round(rivals[c].scores[criterion.name], 11), -c))
+            current = rivals[dropped]
+            moves.append(_move(refitter, current, (terms[dropped - fixed],)))
+            bar.advance(len(droppable) ** 2)
+    selected = min(range(len(moves)), key=lambda step: (round(moves[step].score, 11), -step))
+    return Pruning(moves, selected)
+
+
+def _fit_without(
+    state: tuple[_Refitter, _Candidate, dict[int, _Candidate]], column: int
+) -> _Candidate:
+    """Start from the current model, or from the last round's model without this column."""
+    refitter, current, rivals = state
+    kept = current.columns != column
+    starts = [current.coefficients[kept]]
+    if column in rivals:
+        rival = rivals[column]
+        starts.append(rival.coefficients[np.searchsorted(rival.columns, current.columns[kept])])
+    return refitter.fit(current.columns[kept], starts)
+
+
+def _contenders(refitter: _Refitter, current: _Candidate, sizes: Array) -> dict[int, _Candidate]:
+    """The fits without each pattern whose absence may score best, the most promising first."""
+    design, terms = refitter.design.take(current.columns), refitter.terms_of(current.columns)
+    mean, curvature = fitted(design, current.coefficients)[1], current.curvature
+    if curvature is None:
+        curvature = hessian(design, np.arange(design.width), mean)
+    one_step = OneStepFit.of(terms, current.coefficients, curvature, sizes[current.columns])
+    hopes, rivals, bar = _hopes(refitter, current, one_step, mean), {}, math.inf
+    for score, loss, place in sorted(hopes):
+        if score > bar:
+            break
+        columns = np.delete(current.columns, refitter.fixed + place)
+        smaller, kept = refitter.design.take(columns), refitter.terms_of(columns)
+        fit = one_step.without(terms[place]).fit(
+            smaller, kept, loss + (bar - score) * design.samples
+        )
+        if fit is not None:
+            own = hessian(smaller, np.arange(smaller.width), fit.mean)
+            products = refitter.products[np.ix_(columns, columns)]
+            scores = refitter.criterion.scores(smaller, kept, fit.coefficients, products, own)
+            column = int(current.columns[refitter.fixed + place])
+            rivals[column] = _Candidate(columns, fit.coefficients, scores, own)
+            bar = min(bar, scores[refitter.criterion.name] + 1e-10)  # equals must all be fitted
+    return rivals
+
+
+def _hopes(
+    refitter: _Refitter, current: _Candidate, one_step: OneStepFit, mean: Array
+) -> Iterator[tuple[float, float, int]]:
+    """For each pattern: the least that the score and the loss can be without it, and its place.
+
+    With the covariance V and the Gram matrix G, a column j takes (V G V)ⱼⱼ / Vⱼⱼ out of tr H,
+    while the weights stay as they are. The margin is for their change, which bears on that part
+    by the size of the step, and on the rest by the share of the deviance that is lost.
+    """
+    samples, width, terms = refitter.design.samples, len(current.columns), one_step.kept
+    loss, name = current.scores["neg_loglik"] * samples, refitter.criterion.name
+    gamma, covariance = current.scores["gacv"] * samples - loss, one_step.covariance
+    products = refitter.products[np.ix_(current.columns, current.columns)]
+    misfit = refitter.design.response[0] @ (1 - mean[0]) / (samples - width)
+    parts = misfit * (covariance @ products * covariance).sum(axis=1) / covariance.diagonal()
+    steps, wald = (
+        np.abs(one_step.coefficients) * one_step.sizes,
+        one_step.coefficients**2 / covariance.diagonal(),
+    )
+    least = np.fmax(gamma * (1 - (1 + 3 * wald) / samples) - parts * (1.005 + steps / 2), 0.0)
+    for place, term in enumerate(terms):
+        own, rest = loss + one_step.least_rise(term) / 2, terms[:place] + terms[place + 1 :]
+        scores = refitter.criterion.scores_given(
+            own, least[refitter.fixed + place], samples, width - 1, rest
+        )
+        yield scores[name], own, place
+
+
+def _move(refitter: _Refitter, fit: _Candidate, removed: tuple[Term, ...]) -> Move:
+    score = fit.scores[refitter.criterion.name]
+    return Move((), removed, refitter.terms_of(fit.columns), fit.scores["neg_loglik"], score)
