@@ -42,7 +42,7 @@ from lps_cli.store.findings_file import main_columns, set_columns
 from lps_cli.store.manifest import Record
 from lps_cli.store.model_file import read_model, with_provenance, write_model
 from lps_cli.store.model_table import model_columns
-from lps_cli.store.tsv import Columns, by_column
+from lps_cli.store.tsv import Columns, by_column, named_for
 from lps_cli.study.cohort import FileCohort
 from lps_cli.tables.samples import is_id_name
 from lps_cli.tables.table import Table
@@ -50,7 +50,18 @@ from lps_cli.tables.typed import from_arrow
 
 _NOT_IN_PYTHON = {*SOURCES, *declared(JobOptions)} - {JobOptions.threads, JobOptions.max_hours}
 _NUMBERS = ["p_adjusted", "refound", "p_main", "p_interaction", "position"]  # which may be None
-_TEXTS = ["pattern", "column", "columns", "chromosome", "allele", "form", "verdict"]
+_TEXTS = [
+    "pattern",
+    "column",
+    "columns",
+    "chromosome",
+    "allele",
+    "other_allele",
+    "alleles",
+    "cautions",
+    "form",
+    "verdict",
+]
 _FOR_PREDICT = (
     DataOptions.factors,
     DataOptions.covar,
@@ -88,7 +99,9 @@ class Model:
         cohort = FileCohort(self._model.reading(given), _table(data, given))
         with serial_blas():
             rows = replication.replicate(self._model, cohort)
-        return _frame(by_column(rows, replication.COLUMNS))
+        return _frame(
+            by_column(rows, named_for(self._model.outcomes[0].family, replication.COLUMNS))
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a model file, which `load` and `lps predict` read."""
@@ -131,16 +144,20 @@ def fit(data: pd.DataFrame, interactions: bool = False, **options: Any) -> Model
 def interactions(data: pd.DataFrame, **options: Any) -> Interactions:
     """Test which columns act alone and which interact. Options are those of `lps interactions`."""
     given = _checked(options, "interactions", "interactions")
-    with _analysis(data, given.without([PruneOptions.alpha])) as (analysis, budget):
-        findings = _tests(analysis, given, budget).findings()
+    with _analysis(data, given.without([PruneOptions.alpha]), fills=False) as (analysis, budget):
+        tests = _tests(analysis, given, budget)
+        tests.report_missing_calls()
+        findings = tests.findings()
     return Interactions(_frame(main_columns(findings)), _frame(set_columns(findings)))
 
 
 @contextmanager
-def _analysis(data: pd.DataFrame, given: Options) -> Iterator[tuple[Analysis, Budget]]:
+def _analysis(
+    data: pd.DataFrame, given: Options, fills: bool = True
+) -> Iterator[tuple[Analysis, Budget]]:
     settings, table = Settings.of(given), _table(data, given.data)
     with Workers(given.job.threads or default_threads()) as workers, serial_blas():
-        analysis = checked_analysis(given.data, settings, workers, table, given.seed)
+        analysis = checked_analysis(given.data, settings, workers, table, given.seed, fills)
         if inflation := inflation_of(analysis.study):
             inflation.announce()
         yield analysis, Budget(workers.cores, given.job.max_hours)

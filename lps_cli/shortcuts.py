@@ -11,9 +11,9 @@ class Shortcuts(NamedTuple):
     one_step_from: tuple[float, float] = (8192, 200_000)
     # The mixed model takes trial steps, which need no inverse, from so many samples.
     trial_steps_from: float = 3000
-    # A main effect is refitted if its score has this share of the χ² that it needs. A score can
-    # understate a likelihood ratio by half, but only in cells too small to be significant.
-    main_effect_margin: float = 0.6
+    # A main effect is refitted if its score, enlarged for sparse cells, has this share of the χ²
+    # that it needs.
+    main_effect_margin: float = 0.85
     # The first sieve passes a set whose cells show this share of the least score that it needs.
     cell_margin: float = 0.88
     # A search of up to so many sets skips that sieve.
@@ -26,9 +26,11 @@ class Shortcuts(NamedTuple):
     rivals: float = 24
     # After so many refits without a significant one, the search gives up, and warns.
     most_in_vain: float = 2000
+    # Of the sets from the same blocks of linked SNPs, so many go on to the second sieve.
+    sets_a_clump: float = 8
 
 
-EXACT = Shortcuts((math.inf, math.inf), math.inf, 0.0, 0.0, math.inf, 1e12, *[math.inf] * 3)
+EXACT = Shortcuts((math.inf, math.inf), math.inf, 0.0, 0.0, math.inf, 1e12, *[math.inf] * 4)
 current = Shortcuts()
 
 

@@ -7,7 +7,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from lps_cli.glm.dense_fit import weighted_gram
+from lps_cli.glm.dense_fit import orthonormal
 from lps_cli.runtime import bits
 from lps_cli.runtime.bits import Array
 from lps_cli.runtime.emitter import I1, I64, Emitter, vector_code
@@ -69,15 +69,6 @@ def carrier_sums(rows: Array, table: Array) -> Array:
     return sums
 
 
-def orthonormal(rows: Array, weights: Array) -> Array:
-    """A basis of some rows under Σ weights · x · y, without the directions that weigh nothing."""
-    products = weighted_gram(rows, weights)
-    sizes = np.sqrt(np.maximum(products.diagonal(), 1e-300))
-    values, vectors = np.linalg.eigh(products / np.outer(sizes, sizes))
-    solid = values > 1e-9
-    return (vectors[:, solid] / np.sqrt(values[solid]) / sizes[:, None]).T @ rows
-
-
 class LevelScores(NamedTuple):
     """For the indicators of levels 1 and 2 of each column."""
 
@@ -90,6 +81,10 @@ class LevelScores(NamedTuple):
         variances = np.einsum("fi,cij,fj->cf", FORMS, self.variances, FORMS)
         varied = variances > 1e-5 * self.raw[:, None] + 1e-12
         return ((self.sums @ FORMS.T) ** 2 + 1e-30) / np.where(varied, variances, np.inf)
+
+    def steps(self) -> Array:
+        """[column, form] one Newton step of each coefficient: about its size."""
+        return self.of_forms() / np.maximum(np.abs(self.sums @ FORMS.T), 1e-12)
 
     def of_table(self) -> Array:
         """χ² [column] of both levels together."""

@@ -14,6 +14,8 @@ import numpy as np
 
 from lps_cli.coding.covariates import Covariates
 from lps_cli.genotypes.calls import MISSING_CALL, Genotypes, unpack_calls
+from lps_cli.glm.families import BINOMIAL
+from lps_cli.glm.ranks import normal_scores
 from lps_cli.glm.tails import critical_value
 from lps_cli.messages import log
 from lps_cli.runtime import bits
@@ -25,6 +27,7 @@ HIGH = 1.1
 _MOST_GENOTYPES, _AT_LEAST = 40_000_000, 1000  # of a larger study, evenly spaced SNPs are used
 _CERTAIN = 4.0  # standard errors
 _ONE_REGION = 20_000_000  # base pairs, within which linkage could explain a correlation
+_LONG_LINKAGE = 0.2  # r²
 _BEYOND_POLYGENIC = 1.25  # scaled to 1,000 cases and 1,000 controls
 
 _STRUCTURE = (
@@ -39,8 +42,12 @@ _CAUSES = {
     "distant": f", and distant SNPs are correlated: unless they are linked, {_STRUCTURE}",
     "widespread": (
         ", and it is high on most chromosomes. No sign of relatives or ancestry was found, but a "
-        "study of this size seldom has so many true effects. Check whether cases and controls were "
-        "genotyped apart."
+        "study of this size seldom has so many true effects. Check whether samples were "
+        "genotyped in batches that differ in outcome."
+    ),
+    "linkage": (
+        ". Linkage here spans much of each chromosome, as in a cross, so most SNPs go with some "
+        "true locus. That alone raises the factor."
     ),
     "unknown": ". Many true effects, a few strong ones in linkage, or chance can each do that.",
 }
@@ -110,9 +117,15 @@ class _Tests:
         design = np.vstack(
             [np.ones(study.size), covariates.standardised().apply(covariates.values)]
         )
-        mean = _fitted_risks(design, outcome)
-        self._outcome, self._design, self._residual = outcome, design, outcome - mean
-        variance = mean * (1 - mean)
+        self._is_binary, self._snps = study.outcome.family is BINOMIAL, snps
+        if self._is_binary:
+            mean = _fitted_risks(design, outcome)
+            residual, variance = outcome - mean, mean * (1 - mean)
+        else:  # of ranks, so that a few extreme values decide nothing
+            outcome = normal_scores(outcome)
+            residual = outcome - np.linalg.lstsq(design.T, outcome)[0] @ design
+            residual, variance = residual / (residual.std() or 1.0), np.ones(len(outcome))
+        self._outcome, self._design, self._residual = outcome, design, residual
         basis = np.linalg.qr((design * np.sqrt(variance)).T)[0] * np.sqrt(variance)[:, None]
         against = np.c_[self._residual, basis].astype(np.float32)
         self._half, self._kind = _halves(snps)
@@ -145,7 +158,9 @@ class _Tests:
                 and first @ second / (self._residual @ self._residual) > (HIGH - 1) ** 2
             ):
                 return self._kind
-        cases = self._outcome.sum()
+        if self._has_long_linkage():
+            return "linkage"
+        cases = self._outcome.sum() if self._is_binary else len(self._outcome) / 2
         scaled = 1 + (factor - 1) * 500 * (1 / cases + 1 / (len(self._outcome) - cases))
         medians = [
             np.median(self.statistics[self._chromosome == each]) for each in set(self._chromosome)
@@ -155,6 +170,18 @@ class _Tests:
             len(self.statistics) >= _AT_LEAST and spread_out and scaled > _BEYOND_POLYGENIC
         )
         return "widespread" if is_widespread else "unknown"
+
+    def _has_long_linkage(self) -> bool:
+        """Whether SNPs that are a tenth of their chromosome apart are mostly correlated."""
+        names, squares = self._snps.variants.chromosome, []
+        for own in (np.flatnonzero(names == name) for name in set(names) - {"", "0"}):
+            if len(own) >= 5:
+                middle = own[[len(own) // 2, len(own) // 2 + max(len(own) // 10, 1)]]
+                one, other = _centred_calls(
+                    unpack_calls(self._snps.take(middle).read(slice(None)), len(self._outcome))
+                )
+                squares.append((one @ other) ** 2 / max((one @ one) * (other @ other), 1e-30))
+        return len(squares) > 1 and bool(np.median(squares) > _LONG_LINKAGE)
 
 
 def _centred_calls(calls: Array) -> Array:
@@ -189,5 +216,5 @@ def _halves(snps: Genotypes) -> tuple[Array, str]:
         return np.array([half_of[name] for name in snps.variants.chromosome]), "structure"
     thirds = np.array([0, 2, 1])[np.arange(len(snps)) * 3 // len(snps)]
     ends = [snps.variants.position[len(snps) * part // 3] for part in (1, 2)]
-    is_near = all(ends) and 0 < abs(int(ends[1]) - int(ends[0])) < _ONE_REGION
+    is_near = all(ends) and 0 < abs(float(ends[1]) - float(ends[0])) < _ONE_REGION
     return np.full(len(snps), 2) if is_near else thirds, "distant"

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from lps_cli.association.count_tests import ColumnTests, compare_cells, compare_trend
+from lps_cli.association.linear_tests import LinearTests
 from lps_cli.coding.columns import code_factors, coded_matrix
 from lps_cli.coding.snps import SnpBlock, code_snps, read_block
-from lps_cli.glm.tails import upper_tail
+from lps_cli.glm.families import GAUSSIAN
+from lps_cli.glm.tails import ratio_tail
 from lps_cli.messages import Progress
 from lps_cli.options import DEFAULT_SCREEN_P, CodingOptions, ScreenOptions
 from lps_cli.runtime import bits
@@ -62,8 +64,13 @@ def screen_columns(
         study = study.held()  # the tests and the lasso both read every SNP
     tests, flipped, frequency = _test_all(study, covariates, _for_tests(coding), workers)
     testable = tests.freedom > 0
-    p = upper_tail(tests.strongest, 1 * testable)
-    p_joint = upper_tail(tests.deviance, tests.freedom)
+    left = (
+        np.maximum(study.size - 1 - len(covariates) - tests.freedom, 1)
+        if study.outcome.family is GAUSSIAN
+        else np.inf
+    )
+    p = ratio_tail(tests.strongest, 1 * testable, left)
+    p_joint = ratio_tail(tests.deviance, tests.freedom, left)
     fdr, penalty = benjamini_hochberg(p_joint), None
     if options.screen_lasso is not None:
         kept, penalty = lasso_screen(study, covariates, coding, options.screen_lasso)
@@ -88,9 +95,16 @@ def _for_tests(coding: CodingOptions) -> CodingOptions:
 def _test_all(
     study: Study, covariates: Array, coding: CodingOptions, workers: Workers
 ) -> tuple[ColumnTests, Array, Array]:
-    needs_fits = len(covariates) > 0 or len(study.factors) > 0
-    adjustment = _Adjustment.of(study, covariates) if needs_fits else None
-    shared = study, coding, adjustment if len(covariates) else None
+    adjustment: _Adjustment | LinearTests | None = None
+    if study.outcome.family is GAUSSIAN:
+        adjustment = LinearTests(study.outcomes[0], covariates)
+    elif len(covariates) > 0 or len(study.factors) > 0:
+        adjustment = _Adjustment.of(study, covariates)
+    shared = (
+        study,
+        coding,
+        adjustment if len(covariates) or study.outcome.family is GAUSSIAN else None,
+    )
     blocks = bits.blocks(len(study.snps), study.size, _BLOCK_GENOTYPES)
     parts, flipped, frequency = [], [np.empty(0, bool)], [np.empty(0)]
     with Progress("Screen", len(blocks)) as progress:
@@ -106,7 +120,7 @@ def _test_all(
 
 
 def _test_snps(
-    shared: tuple[Study, CodingOptions, _Adjustment | None], rows: slice
+    shared: tuple[Study, CodingOptions, _Adjustment | LinearTests | None], rows: slice
 ) -> tuple[ColumnTests, Array, Array]:
     study, coding, adjustment = shared
     block = read_block(study, rows, coding)
@@ -141,7 +155,9 @@ def lasso_screen(
     from lps_cli.solvers.lasso import Lasso, Problem
 
     matrix = coded_matrix(study, coding)
-    problem = Problem(make_space(matrix, 1), base_design(study.outcomes, covariates))
+    problem = Problem(
+        make_space(matrix, 1), base_design(study.outcomes, covariates, study.outcome.family)
+    )
 
     def columns_of(terms: Any) -> list[int]:
         return list({int(matrix.column[term.pattern[0]]) for term in terms})
@@ -149,7 +165,7 @@ def lasso_screen(
     fit = select_exactly(Lasso(problem, "cd"), count, lambda t: len(columns_of(t)), "column")
     kept = np.zeros(study.column_count, bool)
     kept[columns_of([problem.preferred(term) for term in fit.terms])] = True
-    return kept, float(fit.penalties[0, 0])
+    return kept, float(fit.penalties[0, 0]) * problem.base.unit
 
 
 def benjamini_hochberg(p: Array) -> Array:

@@ -21,13 +21,11 @@ from lps_cli.errors import counted, first_few
 from lps_cli.messages import log, muted
 from lps_cli.options import CodingOptions
 from lps_cli.runtime import bits
-from lps_cli.runtime.bits import Array
-from lps_cli.study.missing import warn_of_unequal_calls
+from lps_cli.study.missing import report_missing_calls
 from lps_cli.study.study import Study
 from lps_cli.tables.table import spelt
 
 _BLOCK_GENOTYPES = 1 << 23
-_MANY_MISSING = 0.05  # of the calls; filling is crude
 
 
 @dataclass(frozen=True)
@@ -106,17 +104,6 @@ def _cuts(study: Study, options: CodingOptions) -> list[Cut]:
     with muted():
         names = spelt([cut.column for cut in cuts], [each.name for each in study.factors], "--cut")
     return [cut._replace(column=name) for cut, name in zip(cuts, names, strict=True)]
-
-
-def report_missing_calls(study: Study, missing: Array) -> None:
-    """`missing` counts each SNP's missing calls: in all samples, and in cases."""
-    total = int(missing[:, 0].sum())
-    if total:
-        share = total / (len(missing) * study.size)
-        say = log.warning if share > _MANY_MISSING else log.info
-        how = "the commonest call" if study.fill_seed is None else "random draws from the observed"
-        say(f"Filled {counted(total, 'missing genotype')} ({share:.2%}) with {how}.")
-        warn_of_unequal_calls(study, missing)
 
 
 def _describe(

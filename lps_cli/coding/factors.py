@@ -1,5 +1,6 @@
 """The variables of one risk factor or covariate."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -48,10 +49,10 @@ class FactorCoder:
     def as_number(self) -> list[Variable]:
         return [self._variable("numeric", ())]
 
-    def dummies(self) -> list[Variable]:
+    def dummies(self, most: float = MOST_LABELS) -> list[Variable]:
         """One for each level but the reference."""
         column = self._column
-        if len(self._distinct) > MOST_LABELS:
+        if len(self._distinct) > most:
             raise DataError(
                 f"The column '{column.name}' has {len(self._distinct):,} different labels "
                 f"({first_few(map(column.label, self._distinct[:3]))}, …), and at most "
@@ -128,4 +129,4 @@ class FactorCoder:
 def covariate_variables(column: Column) -> list[Variable]:
     """A number as it is; labels as one dummy for each but the commonest."""
     coder = FactorCoder(column, CodingOptions(), fill=False, risk=None)
-    return coder.as_number() if column.levels is None else coder.dummies()
+    return coder.as_number() if column.levels is None else coder.dummies(math.inf)

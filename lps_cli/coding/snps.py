@@ -65,7 +65,7 @@ def read_block(study: Study, rows: slice, options: CodingOptions) -> SnpBlock:
     frequency = counts @ np.arange(3) / np.where(known, 2 * known, np.nan)
     missing = np.column_stack([study.size - known, np.zeros(len(known), np.int64)])
     gaps = np.flatnonzero(missing[:, 0])
-    missing[gaps, 1] = bits.count(absent[gaps] & bits.pack(study.outcomes[0] == 1))
+    missing[gaps, 1] = bits.count(absent[gaps] & bits.pack(study.upper))
     if study.fill_seed is None:
         calls[gaps, fill[gaps]] |= absent[gaps]
         counts[gaps, fill[gaps]] += missing[gaps, 0]

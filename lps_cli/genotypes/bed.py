@@ -16,7 +16,7 @@ from typing import BinaryIO
 import numpy as np
 
 from lps_cli.errors import DataError
-from lps_cli.genotypes.calls import pack_calls
+from lps_cli.genotypes.calls import CallSource, pack_calls
 from lps_cli.runtime import bits
 from lps_cli.runtime.bits import Array
 
@@ -24,7 +24,7 @@ _HEADER = 3  # bytes, the last of which is 1 if each row is a variant, and 0 if 
 
 
 @dataclass(frozen=True)
-class BedCalls:
+class BedCalls(CallSource):
     path: Path
     samples: int
     variants: int

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from lps_cli.runtime.bits import Array
 
 _PLANES = np.array([[0x81], [0x82]], np.uint8)
 MISSING_CALL = 3  # both bits set
+_AS_DOSAGES = np.array([0, 1, 2, np.nan], np.float32)
 
 
 @dataclass(frozen=True)
@@ -85,12 +86,26 @@ def _unique_names(
     return unique
 
 
-class CallSource(Protocol):
-    @property
-    def samples(self) -> int: ...
+class CallSource:
+    """A source gives `read` or `dosages`, and the other follows."""
+
+    samples: int
+    has_dosages = False
 
     def read(self, variants: Array, samples: Array | None) -> Array:
         """Packed calls [variant, 2, word]: the low bit and the high bit of each count."""
+        return best_guesses(self.dosages(variants, samples))
+
+    def dosages(self, variants: Array, samples: Array | None) -> Array:
+        calls = unpack_calls(
+            self.read(variants, samples), self.samples if samples is None else len(samples)
+        )
+        return _AS_DOSAGES[calls]
+
+
+def best_guesses(dosages: Array) -> Array:
+    """The nearest whole numbers, packed. A half goes up."""
+    return bits.pack(np.stack([~((dosages < 0.5) | (dosages >= 1.5)), ~(dosages < 1.5)], axis=1))
 
 
 def pack_calls(calls: Array) -> Array:
@@ -106,7 +121,7 @@ def unpack_calls(packed: Array, samples: int) -> Array:
 
 
 @dataclass(frozen=True)
-class PackedCalls:
+class PackedCalls(CallSource):
     """Calls that are held in memory."""
 
     packed: Array
@@ -161,6 +176,15 @@ class Genotypes:
             result[block] = self.source.read(wanted[block], self.samples)
         return result
 
+    @property
+    def has_dosages(self) -> bool:
+        """Whether they may be fractions. Calls are then the nearest whole numbers."""
+        return self.source.has_dosages
+
+    def dosages(self, rows: slice) -> Array:
+        """Float32 [variant, sample], with NaN for missing."""
+        return self.source.dosages(self.rows[rows], self.samples)
+
     def require_room(self) -> None:
         remedy = "Screen first, or keep fewer variants with --extract, --chr or --maf."
         limits.enforce(
@@ -174,6 +198,21 @@ class Genotypes:
         if whole and self.samples is None:
             return self
         return Genotypes.of(self.variants, PackedCalls(self.read(slice(None)), self.sample_count))
+
+
+@dataclass(frozen=True)
+class DoubledInMales(CallSource):
+    snps: Genotypes
+    haploid: Array  # [variant]
+    males: Array  # [sample]
+
+    def __post_init__(self) -> None:
+        vars(self).update(samples=self.snps.sample_count, has_dosages=self.snps.has_dosages)
+
+    def dosages(self, variants: Array, samples: Array | None) -> Array:
+        found = self.snps.source.dosages(self.snps.rows[variants], self.snps.samples)
+        found[np.ix_(self.haploid[variants], self.males)] *= 2
+        return np.minimum(found if samples is None else found[:, samples], 2)
 
 
 def fractional_dosage(where: str, value: float) -> DataError:

@@ -1,5 +1,6 @@
 """What a chromosome's name or number means, which depends on the species."""
 
+import math
 import re
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
@@ -14,6 +15,13 @@ HUMAN_AUTOSOMES, MOST_AUTOSOMES = 22, 95
 AFTER_THE_AUTOSOMES = ("X", "Y", "XY", "MT")  # in the order in which PLINK numbers them
 NOT_DIPLOID = ("X", "Y", "MT")
 _SYNONYMS = {"PAR1": "XY", "PAR2": "XY", "M": "MT", "0X": "X", "0Y": "Y", "0M": "MT"}
+# RefSeq's and GenBank's accessions, of humans and mice, without their versions.
+_SYNONYMS |= {f"NC_{number:06}": str(number) for number in range(1, 23)}
+_SYNONYMS |= {f"CM{662 + number:06}": str(number) for number in range(1, 23)}
+_SYNONYMS |= dict.fromkeys(("NC_000023", "CM000685", "NC_060947", "NC_000086", "CM001013"), "X")
+_SYNONYMS |= dict.fromkeys(("NC_000024", "CM000686", "NC_060948", "NC_000087", "CM001014"), "Y")
+_SYNONYMS |= dict.fromkeys(("NC_012920", "NC_001807", "J01415", "NC_005089"), "MT")
+_PART_OF_X_OR_Y = re.compile(r"([XY])_\w+_(ALT|RANDOM|FIX)")  # such as chrX_KI270880v1_alt
 _DECLARATION = re.compile(r"^##chrSet=<.*autosomePairCt=(\d{1,4})", re.MULTILINE)
 
 
@@ -24,7 +32,8 @@ class Species(NamedTuple):
         """One spelling for each chromosome: 7 for chr07, and in humans X for 23."""
         code = name.upper().removeprefix("CHR")
         if not (code.isdecimal() and len(code) < 10):
-            return _SYNONYMS.get(code, code)
+            part = _PART_OF_X_OR_Y.fullmatch(code)
+            return part[1] if part else _SYNONYMS.get(code.partition(".")[0], code)
         past = 0 if self.autosomes is None else int(code) - self.autosomes
         return AFTER_THE_AUTOSOMES[past - 1] if 1 <= past <= 4 else str(int(code))
 
@@ -54,6 +63,31 @@ class Species(NamedTuple):
                     f"gives another species."
                 )
         return found
+
+
+class Place(NamedTuple):
+    chromosome: str
+    position: float  # in kilobases, or on a genetic map in centimorgans
+
+    def distance(self, other: "Place") -> float:
+        return (
+            abs(self.position - other.position) if self.chromosome == other.chromosome else math.inf
+        )
+
+
+def is_on_a_map(position: str) -> bool:
+    """Centimorgans are written with a point, and base pairs without."""
+    return "." in position
+
+
+def place_of(chromosome: str, position: str) -> Place | None:
+    """PLINK writes 0 for an unknown chromosome or position."""
+    if chromosome.casefold().removeprefix("chr") in ("", "0", "un", "na", ".") or position in (
+        "",
+        "0",
+    ):
+        return None
+    return Place(chromosome, float(position) / (1 if is_on_a_map(position) else 1000))
 
 
 def declared_autosomes(header: str) -> int | None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lps_cli.errors import DataError, counted, first_few
-from lps_cli.genotypes.calls import Genotypes, Variants
+from lps_cli.genotypes.calls import CallSource, Genotypes, Variants
 from lps_cli.genotypes.chromosomes import Species
 from lps_cli.genotypes.plink import GenotypeFile, cells_of
 from lps_cli.messages import log
@@ -18,7 +18,7 @@ from lps_cli.tables.samples import Samples, rows_of
 
 
 @dataclass(frozen=True)
-class JoinedCalls:
+class JoinedCalls(CallSource):
     parts: list[Genotypes]  # each with its samples in the study's order
     starts: Array  # the number of each part's first variant
     samples: int
@@ -95,6 +95,8 @@ def _with_facts_of(study: GenotypeFile, file: GenotypeFile, rows: Array) -> Geno
         phenotypes=list(phenotypes.values()),
         disputes=disputes,
         sex=sex,
+        haploid=study.haploid if file.haploid is None else file.haploid[rows],
+        from_dosages=study.from_dosages or file.from_dosages,
         autosomes=study.autosomes or file.autosomes,
     )
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from lps_cli.errors import DataError, import_extra
 from lps_cli.genotypes.calls import (
+    CallSource,
     Genotypes,
     Variants,
     fractional_dosage,
@@ -36,7 +37,7 @@ _BIM_HEADER = ["CHROM", "ID", "CM", "POS", "ALT", "REF"]
 
 
 @dataclass(frozen=True)
-class _PgenCalls:
+class _PgenCalls(CallSource):
     path: str
     samples: int
     allele_offsets: Array

@@ -35,6 +35,8 @@ class GenotypeFile:
     founders: Array  # whether the file names neither parent
     autosomes: int | None = None  # of the species, if the file declares one
     disputes: dict[str, str] = field(default_factory=dict)  # how filesets differ in a phenotype
+    haploid: Array | None = None  # 1 or 0 by whether most calls on X are, if some samples' are
+    from_dosages: bool = False  # so that a male may have 0 to 1 on X
 
 
 class People(NamedTuple):

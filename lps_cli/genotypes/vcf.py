@@ -5,14 +5,20 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from lps_cli import limits
-from lps_cli.errors import DataError, LpsError, counted, import_extra
+from lps_cli.errors import DataError, LpsError, counted, first_few, import_extra
 from lps_cli.genotypes.calls import Genotypes, PackedCalls, fractional_dosage, pack_calls
-from lps_cli.genotypes.chromosomes import declared_autosomes
+from lps_cli.genotypes.chromosomes import (
+    AFTER_THE_AUTOSOMES,
+    HUMAN_AUTOSOMES,
+    Species,
+    declared_autosomes,
+)
 from lps_cli.genotypes.plink import GenotypeFile, People
 from lps_cli.genotypes.sites import Site, SiteList
 from lps_cli.messages import log
@@ -36,6 +42,7 @@ def read_vcf(path: str, options: DataOptions) -> GenotypeFile:
     _require_whole(path)
     cyvcf2.cyvcf2.set_htslib_log_level(0)
     sites, packed, notes = SiteList(path, options), list[Array](), Counter[str]()
+    ploidy = _Ploidy()
     try:
         contigs, records = _survey(path)
         with utf8_name(require_file(path).resolve()) as name:
@@ -48,6 +55,7 @@ def read_vcf(path: str, options: DataOptions) -> GenotypeFile:
             raise DataError(f"{path} lists sites but no samples. Use a file with genotypes.")
         for record in itertools.islice(reader, records):
             packed.extend(_record_calls(record, sites, path, options, notes))
+            ploidy.count(record)
             remedy = "Filter the file first."
             limits.enforce(
                 "Samples × SNPs", len(packed) * len(samples), limits.MAX_GENOTYPES, remedy
@@ -63,7 +71,40 @@ def read_vcf(path: str, options: DataOptions) -> GenotypeFile:
         meaning = "missing" if options.half_calls == "missing" else "having a reference allele"
         log.info(f"{path}: {counted(notes['half'], 'half call')}, such as ./1, read as {meaning}.")
     genotypes = Genotypes.of(sites.variants(), PackedCalls(np.concatenate(packed), len(samples)))
-    return People.of(samples, {}).with_genotypes(genotypes, autosomes)
+    file = People.of(samples, {}).with_genotypes(genotypes, autosomes)
+    haploid = ploidy.on_x(Species(options.chr_set or autosomes or HUMAN_AUTOSOMES), path)
+    return replace(file, haploid=haploid, from_dosages=bool(notes["dosages"]))
+
+
+class _Ploidy:
+    """For each contig where some calls are haploid and others not: how many each sample has."""
+
+    def __init__(self) -> None:
+        self._counts: dict[str, Any] = {}
+
+    def count(self, record: Any) -> None:
+        if "GT" in record.FORMAT and record.ploidy > 1:
+            copies = record.genotype.array()
+            single, called = copies[:, 1] == _NO_SECOND_COPY, copies[:, 0] > _UNCALLED
+            if (single & called).any():
+                self._counts[record.CHROM] = self._counts.get(record.CHROM, 0) + np.array(
+                    [single & called, called]
+                )
+
+    def on_x(self, species: Species, path: str) -> Array | None:
+        if others := [
+            name for name in self._counts if species.code(name) not in AFTER_THE_AUTOSOMES
+        ]:
+            log.warning(
+                f"{path}: some samples are haploid on {first_few(others)}, which is taken for an "
+                f"autosome. If it is a sex chromosome, its calls stand for sex: name it X, or "
+                f"leave it out with --chr."
+            )
+        own = [counts for name, counts in self._counts.items() if species.code(name) == "X"]
+        if not own:
+            return None
+        single, called = np.sum(own, axis=0)
+        return np.where(called > 0, single > called / 2, np.nan)
 
 
 def _require_whole(path: str) -> None:
@@ -135,6 +176,7 @@ def _record_calls(
                 )
             calls = _count_allele(copies, allele, where, options, notes)
         elif "DS" in record.FORMAT:
+            notes["dosages"] += 1
             calls = _from_dosages(record.format("DS")[:, allele - 1], where, options)
         else:
             raise DataError(f"{where} has neither GT nor DS. Use a file with genotypes.")

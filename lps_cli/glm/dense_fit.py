@@ -1,4 +1,4 @@
-"""Logistic fits on dense rows, with an offset and weights, and many nested ones at once.
+"""Fits on dense rows, with an offset and weights, and many nested ones at once.
 
 The tests compare a dozen models that differ in one row, on up to a million samples. Sharing
 each pass over the design among them, through BLAS, is what `packed_fit` cannot do.
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lps_cli.glm import rank
-from lps_cli.glm.families import BINOMIAL
+from lps_cli.glm.families import BINOMIAL, GAUSSIAN, Family, Outcome
 from lps_cli.glm.likelihood import weighted_excess
 from lps_cli.runtime import bits
 from lps_cli.runtime.bits import Array
@@ -30,11 +30,13 @@ class Responses(NamedTuple):
     outcome: Array
     offset: Array
     weights: Array
+    family: Family = BINOMIAL
 
     @classmethod
-    def of(cls, outcome: Array, offset: Array | None = None) -> "Responses":
-        size = len(outcome)
-        return cls(outcome, np.zeros(size) if offset is None else offset, np.ones(size))
+    def of(cls, outcome: Outcome, offset: Array | None = None) -> "Responses":
+        size = len(outcome.values)
+        offset = np.zeros(size) if offset is None else offset
+        return cls(outcome.values, offset, np.ones(size), outcome.family)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,14 +44,15 @@ class Fit:
     coefficients: Array
     loss: float
     linear: Array  # [sample], with the offset
+    family: Family = BINOMIAL
 
     @lazy
     def mean(self) -> Array:
-        return BINOMIAL.mean(self.linear)
+        return self.family.mean(self.linear)
 
     @lazy
     def variance(self) -> Array:
-        return BINOMIAL.variance(self.linear)
+        return self.family.variance(self.linear)
 
 
 def _parts(design: Array, rows: int) -> list[slice]:
@@ -61,7 +64,7 @@ def _evaluate(design: Array, responses: Responses, points: Array) -> tuple[Array
     losses, slopes = np.zeros(len(points)), np.zeros(points.shape)
     for part in _parts(design, len(design) + len(points)):
         excess = points @ design[:, part]
-        losses += weighted_excess(excess, *(each[part] for each in responses))
+        losses += weighted_excess(excess, *(each[part] for each in responses[:3]))
         slopes += excess @ design[:, part].T
     return losses, slopes
 
@@ -82,6 +85,8 @@ def fit(
     A curvature costs as much as several steps, so it is kept for as long as the steps shrink
     fast. `inverse` is the inverse of one at or near the start.
     """
+    if responses.family is GAUSSIAN:
+        return _least_squares(design, responses)
     point = np.zeros(len(design)) if start is None else start
     (loss,), (slope,) = _evaluate(design, responses, point[None])
     if start is not None and loss > responses.weights.sum():  # worse than knowing nothing
@@ -107,6 +112,40 @@ def fit(
         if (is_near and np.abs(change).max() < 1e-2) or (is_fresh and gain < _SETTLED):
             break
     return current
+
+
+def _least_squares(design: Array, responses: Responses) -> Fit:
+    outcome, offset, weights, family = responses
+    inverse = rank.covariance(weighted_gram(design, weights))
+    coefficients = np.zeros(len(design))
+    linear = offset
+    for _ in range(2):  # the second step takes up the rounding of the first
+        coefficients = coefficients + inverse @ (design @ (weights * (outcome - linear)))
+        linear = offset + coefficients @ design
+    return Fit(coefficients, float(weights @ (outcome - linear) ** 2) / 2, linear, family)
+
+
+def leverages(design: Array, weights: Array, inverse: Array) -> Array:
+    """The diagonal of the hat matrix, given the inverse of the weighted Gram matrix."""
+    result = np.empty(design.shape[1])
+    for part in bits.blocks(len(result), 1, 1024):
+        result[part] = np.einsum("rs,rs->s", design[:, part], inverse @ design[:, part])
+    return np.clip(weights * result, 0, 1)
+
+
+def orthonormal(rows: Array, weights: Array) -> Array:
+    """A basis of some rows under Σ weights · x · y, without the directions that weigh nothing."""
+    products = weighted_gram(rows, weights)
+    sizes = np.sqrt(np.maximum(products.diagonal(), 1e-300))
+    values, vectors = np.linalg.eigh(products / np.outer(sizes, sizes))
+    solid = values > 1e-9
+    return (vectors[:, solid] / np.sqrt(values[solid]) / sizes[:, None]).T @ rows
+
+
+def unexplained(rows: Array, by: Array) -> Array:
+    """What least squares on an intercept and some other rows leaves of each row."""
+    basis = orthonormal(np.vstack([np.ones(rows.shape[1]), by]), np.ones(rows.shape[1]))
+    return rows - rows @ basis.T @ basis
 
 
 def nested_losses(design: Array, responses: Responses, starts: Array, inverses: Array) -> Array:

@@ -5,10 +5,12 @@ the only one for a single outcome, or f₁, f₂, f₁₂, … for several. Comp
 outcomes in the binary digits of c + 1, and its response is their product.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from lps_cli.glm.families import BINOMIAL, GAUSSIAN, Family
 from lps_cli.patterns.row_kernels import list_samples, transpose
 from lps_cli.runtime import bits
 from lps_cli.runtime.bits import Array
@@ -24,6 +26,24 @@ class Design(NamedTuple):
     component: Array  # [column]
     response: Array  # [component, padded sample]
     samples: int
+    is_gaussian: bool = False  # a flag, as kernels cannot take a family
+    origin: float = 0.0  # a Gaussian outcome is origin + unit · response
+    unit: float = 1.0
+
+    @property
+    def family(self) -> Family:
+        return GAUSSIAN if self.is_gaussian else BINOMIAL
+
+    def variances(self, mean: Array, first: int = 0, second: int = 0) -> Array:
+        """Each sample's covariance of two components' responses, at a dispersion of 1."""
+        if self.is_gaussian:
+            return bits.padded(np.ones(self.samples))
+        return mean[((first + 1) | (second + 1)) - 1] - mean[first] * mean[second]
+
+    def deviance(self, loss: float) -> float:
+        """−2 log-likelihood, in the outcome's own units and with its constants."""
+        constant = self.samples * math.log(2 * math.pi * math.e * self.unit**2) * self.is_gaussian
+        return self.family.deviance(loss, self.samples) + constant
 
     @property
     def width(self) -> int:
@@ -42,7 +62,7 @@ class Design(NamedTuple):
         """Some columns, given in ascending order."""
         split = np.searchsorted(columns, len(self.dense))
         dense, packed = self.dense[columns[:split]], self.packed[columns[split:] - len(self.dense)]
-        return Design(dense, packed, self.component[columns], self.response, self.samples)
+        return self._replace(dense=dense, packed=packed, component=self.component[columns])
 
     def explicit(self) -> Array:
         """All columns as floats [column, sample]."""
@@ -55,8 +75,15 @@ def outcomes_of(component: int) -> list[int]:
     return [outcome for outcome in range(3) if (component + 1) >> outcome & 1]
 
 
-def base_design(outcomes: Array, covariates: Array) -> Design:
-    """The unpenalised columns: an intercept and the covariates, in every component."""
+def base_design(outcomes: Array, covariates: Array, family: Family = BINOMIAL) -> Design:
+    """The unpenalised columns: an intercept and the covariates, in every component.
+
+    A Gaussian outcome is standardised, so that no tolerance depends on its origin or its units.
+    """
+    origin, unit = 0.0, 1.0
+    if family is GAUSSIAN:
+        origin, unit = float(outcomes.mean()), float(outcomes.std()) or 1.0
+        outcomes = (outcomes - origin) / unit
     components, samples = 2 ** len(outcomes) - 1, outcomes.shape[1]
     response = np.array([outcomes[outcomes_of(each)].prod(axis=0) for each in range(components)])
     fixed = bits.padded(np.vstack([np.ones(samples), covariates]))
@@ -66,6 +93,9 @@ def base_design(outcomes: Array, covariates: Array) -> Design:
         np.repeat(np.arange(components), len(fixed)),
         bits.padded(response),
         samples,
+        family is GAUSSIAN,
+        origin,
+        unit,
     )
 
 

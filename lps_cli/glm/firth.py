@@ -10,6 +10,7 @@ from lps_cli.glm.dense_fit import Fit, Responses
 from lps_cli.glm.design import Design, base_design
 from lps_cli.glm.estimates import Estimate
 from lps_cli.glm.likelihood import fitted, hessian
+from lps_cli.glm.robust import robust_estimates
 from lps_cli.runtime.bits import Array
 
 _MOST_ITERATIONS = 2000
@@ -20,6 +21,8 @@ def finite_estimates(
     design: Array, responses: Responses, fit: Fit, rows: list[int]
 ) -> list[Estimate]:
     """Those of a maximum-likelihood fit; or Firth's, if any of them would be infinite."""
+    if not responses.family.can_separate:
+        return robust_estimates(design, responses.outcome - fit.linear, fit.coefficients, rows)
     coefficients = fit.coefficients
     variances = rank.covariance(dense_fit.weighted_gram(design, fit.variance + 1e-14)).diagonal()
     separated = bool((variances[rows] * np.ptp(design[rows], axis=1) ** 2 > _RUNAWAY).any())

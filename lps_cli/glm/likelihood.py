@@ -1,4 +1,5 @@
-"""The Bernoulli log-likelihood, for one outcome or several, and its derivatives.
+"""The compiled log-likelihoods, Bernoulli for one outcome or several and Gaussian, and their
+derivatives.
 
 Losses here are negative log-likelihoods summed over the samples, not averaged.
 """
@@ -47,6 +48,14 @@ def _one_outcome(response: Array, values: Array) -> float:
         loss += linear_part
         product *= 1.0 + small
     return loss + math.log(product)
+
+
+@helper
+def _half_squares(response: Array, values: Array) -> float:
+    squares = 0.0
+    for sample in range(len(values)):
+        squares += (response[sample] - values[sample]) ** 2
+    return squares / 2
 
 
 @kernel
@@ -115,7 +124,9 @@ def evaluate(design: Design, coefficients: Array, mean: Array) -> float:
     loss, spare = 0.0, np.empty((2, _FACTORS_A_LOG))
     for start in range(0, design.samples, _FACTORS_A_LOG):
         stop = min(start + _FACTORS_A_LOG, design.samples)
-        if len(mean) == 1:
+        if design.is_gaussian:
+            loss += _half_squares(design.response[0][start:stop], mean[0][start:stop])
+        elif len(mean) == 1:
             loss += _one_outcome(design.response[0][start:stop], mean[0][start:stop])
         else:
             loss += _several_outcomes(design.response, mean, start, stop, spare)
@@ -148,7 +159,9 @@ def hessian(design: Design, columns: Array, mean: Array) -> Array:
         for second in range(first + 1):
             both, left, right = mean[((first + 1) | (second + 1)) - 1], mean[first], mean[second]
             for sample in range(len(weights)):
-                weights[sample] = both[sample] - left[sample] * right[sample]
+                weights[sample] = (
+                    1.0 if design.is_gaussian else both[sample] - left[sample] * right[sample]
+                )
             products = cross_products(design, columns, weights)
             if len(mean) == 1:
                 return products

@@ -71,7 +71,7 @@ def mean_variances(curvature: Array, products: Array) -> tuple[Array, Array]:
 
 def separated_columns(design: Design, mean: Array) -> Array:
     """Whether each coefficient of a converged, unpenalised fit is infinite."""
-    if not _is_saturated(design, mean):
+    if design.is_gaussian or not _is_saturated(design, mean):
         return np.zeros(design.width, bool)
     products = gram(design)
     variances, directions = mean_variances(hessian(design, np.arange(design.width), mean), products)

@@ -41,3 +41,24 @@ def p_value(log_p: float) -> float:
 def critical_value(level: float) -> float:
     """The χ² with one degree of freedom whose p-value is this."""
     return NormalDist().inv_cdf(min(max(level, 1e-300), 1.0) / 2) ** 2
+
+
+def equivalent(log_p: float) -> float:
+    """The χ² with one degree of freedom that has this log p-value, however small."""
+    if log_p > math.log(_SMALLEST):
+        return critical_value(p_value(log_p))
+    return -2 * log_p - math.log(-math.pi * log_p)
+
+
+def ratio_tail(statistics: Array | float, freedom: Array | int, left: Array | float) -> Array:
+    """The same where a sum of squares is over a variance that was estimated on `left` degrees of
+    freedom: Fisher's F. An infinite `left` gives χ²."""
+    if np.all(np.isinf(left)):
+        return upper_tail(statistics, freedom)
+    from scipy.special import fdtrc
+
+    return np.where(
+        np.greater(freedom, 0),
+        fdtrc(np.maximum(freedom, 1), left, np.maximum(statistics, 0) / np.maximum(freedom, 1)),
+        np.nan,
+    )

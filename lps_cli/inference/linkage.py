@@ -5,50 +5,108 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lps_cli.inference.predictor import Predictor, centred
+from lps_cli import constants
+from lps_cli.genotypes.chromosomes import Place, place_of
+from lps_cli.inference.predictor import Predictor, planes_of
+from lps_cli.inference.predictors import Predictors
+from lps_cli.runtime import bits
+from lps_cli.runtime.bits import Array
 
-LINKED_R2 = 0.1
-_SAME_SIGNAL = 0.05  # r²
-_BY_CHANCE = 20  # n r² is a χ² with one degree of freedom between unlinked SNPs
+_CLUMP_R2, _LARGEST_CLUMP = 0.5, 128
 
 
-def _site(predictor: Predictor) -> tuple[str, int] | None:
-    """Chromosome 0 and position 0 are how PLINK writes an unknown place."""
-    snp = predictor.snp
-    if snp is None or snp.chromosome in ("", "0") or int(snp.position or 0) == 0:
-        return None
-    return snp.chromosome, int(snp.position)
+def site_of(predictor: Predictor) -> Place | None:
+    return predictor.snp and place_of(predictor.snp.chromosome, predictor.snp.position)
+
+
+def squared_correlations(one: Array, others: Array, samples: int) -> Array:
+    """r² between planes [..., 3, word], in the samples that have both calls. It is 0 unless it is
+    beyond chance."""
+    known = [~each[..., 2, :] & bits.everyone(samples) for each in (one, others)]
+    size = np.maximum(bits.count(known[0] & known[1]), 1)
+    means, variances = [], []
+    for own, other in ((one, known[1]), (others, known[0])):
+        ones, twos = (bits.count(own[..., level, :] & other) / size for level in (0, 1))
+        means.append(ones + 2 * twos)
+        variances.append(ones + 4 * twos - means[-1] ** 2)
+    shared = sum(
+        (a + 1) * (b + 1) * bits.count(one[..., a, :] & others[..., b, :])
+        for a in (0, 1)
+        for b in (0, 1)
+    )
+    squares = (shared / size - means[0] * means[1]) ** 2 / np.maximum(
+        variances[0] * variances[1], 1e-12
+    )
+    return squares * (size * squares > constants.BY_CHANCE)
 
 
 def _correlated(one: Predictor, other: Predictor, least: float) -> bool:
     """On different chromosomes, a correlation comes from ancestry or from the outcome."""
-    if one.snp is None or other.snp is None:
+    here, there = site_of(one), site_of(other)
+    if (
+        one.snp is None
+        or other.snp is None
+        or (here and there and here.chromosome != there.chromosome)
+    ):
         return False
-    here, there = _site(one), _site(other)
-    if here and there and here[0] != there[0]:
-        return False
-    first, second = (centred(each.values(each.slopes[0])) for each in (one, other))
-    limit = max(least, _BY_CHANCE / len(first))
-    return bool((first @ second) ** 2 > limit * (first @ first) * (second @ second))
+    return bool(
+        squared_correlations(planes_of(one.level), planes_of(other.level), len(one.level)) > least
+    )
 
 
 def linked_pair(members: Sequence[Predictor], window: float) -> tuple[str, str] | None:
-    """Two SNPs of a set that one untyped variant could explain. `window` is in kilobases."""
+    """Two SNPs of a set that one untyped variant could explain. `window` is in kilobases, or on a
+    genetic map in centimorgans."""
     for one, other in itertools.combinations(members, 2):
-        here, there = _site(one), _site(other)
-        near = here and there and here[0] == there[0] and abs(here[1] - there[1]) <= 1000 * window
-        if near or _correlated(one, other, LINKED_R2):
+        here, there = site_of(one), site_of(other)
+        if (here and there and here.distance(there) <= window) or _correlated(
+            one, other, constants.LINKED_R2
+        ):
             return one.name, other.name
     return None
 
 
-def same_regions(these: Sequence[Predictor], those: Sequence[Predictor]) -> bool:
-    """Whether each column of one set is, or stands in for, its own column of the other."""
-    if len(these) != len(those):
-        return False
-    alike = np.array(
-        [[a.place == b.place or _correlated(a, b, _SAME_SIGNAL) for b in those] for a in these]
-    )
-    return any(
-        alike[range(len(these)), each].all() for each in itertools.permutations(range(len(those)))
-    )
+def stand_ins(predictors: Predictors, place: int, others: Array) -> Array:
+    """Whether each of some places is this one, or a SNP that may stand in for it."""
+    alike = others == place
+    if place < predictors.snps:
+        own, near = predictors.planes(np.array([place])), np.flatnonzero(others < predictors.snps)
+        near = near[predictors.may_be_linked(place, others[near])]
+        for part in predictors.blocks(near):
+            alike[part] |= (
+                squared_correlations(own, predictors.planes(others[part]), predictors.samples)
+                > constants.SAME_SIGNAL_R2
+            )
+    return alike
+
+
+def same_regions(predictors: Predictors, places: Sequence[int], sets: Array) -> Array:
+    """Whether each member of each of some sets is, or stands in for, its own one of `places`."""
+    found = np.zeros(len(sets), bool)
+    if len(sets) and sets.shape[1] == len(places):
+        others, index = np.unique(sets, return_inverse=True)
+        alike, index = (
+            [stand_ins(predictors, each, others) for each in places],
+            index.reshape(sets.shape),
+        )
+        for turn in itertools.permutations(alike):
+            found |= np.all([own[index[:, at]] for at, own in enumerate(turn)], axis=0)
+    return found
+
+
+def clumps(planes: Array, samples: int) -> Array:
+    """A number for each SNP, shared by a run of neighbours in strong linkage with its first."""
+    breaks = np.ones(len(planes), bool)
+    for part in bits.blocks(len(planes) - 1, samples):
+        after = slice(part.start + 1, part.stop + 1)
+        breaks[after] = squared_correlations(planes[part], planes[after], samples) <= _CLUMP_R2
+    for start, stop in itertools.pairwise([*np.flatnonzero(breaks).tolist(), len(planes)]):
+        while stop - start > 2:
+            rest = planes[start + 1 : min(start + _LARGEST_CLUMP, stop)]
+            start += 1 + int(
+                np.argmin(
+                    [*(squared_correlations(planes[start], rest, samples) > _CLUMP_R2), False]
+                )
+            )
+            breaks[start : min(start + 1, stop)] = True
+    return breaks.cumsum() - 1

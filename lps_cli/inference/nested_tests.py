@@ -1,42 +1,43 @@
-"""Likelihood-ratio tests of some rows beside a null model, on the samples that have all values.
-
-A likelihood ratio is too large in sparse cells. So each sample may be joined by a pseudo-sample,
-weighted by its leverage, whose outcome is the null's fitted risk. In a table that is one more
-sample in each cell. It leaves the null's fit as it is, and keeps every other fit finite.
-"""
+"""Tests of some rows, each adjusted for the rows of one null model. Each family has its own."""
 
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from lps_cli import constants
 from lps_cli.glm import dense_fit, rank
 from lps_cli.glm.dense_fit import Fit, Responses
 from lps_cli.glm.estimates import Estimate
-from lps_cli.inference.null_model import NullModel
-from lps_cli.inference.predictor import Predictor, centred
-from lps_cli.mixed.model import Scores
-from lps_cli.runtime import bits
+from lps_cli.glm.families import GAUSSIAN
+from lps_cli.glm.firth import finite_estimates
+from lps_cli.glm.ranks import normal_scores
+from lps_cli.glm.robust import fitted_sizes
+from lps_cli.glm.splines import natural_spline
+from lps_cli.inference.complete_cases import CompleteCases
+from lps_cli.inference.predictor import centred
+from lps_cli.mixed.relatives import Calibration, Scores
 from lps_cli.runtime.bits import Array
 from lps_cli.runtime.lazy import lazy
 
-_REFITTED_FREELY = 12  # accepted rows; of more, those unrelated to the set keep their coefficients
-_RELATED = 0.01  # r²
+
+def nested_tests(cases: CompleteCases, null: Array, tested: Array) -> "NestedTests":
+    """`null` spans the rows of `cases`. Its fit is quickest if it starts with them."""
+    kind = NormalScoreTests if cases.outcome.family is GAUSSIAN else LikelihoodRatioTests
+    return kind(cases, null, tested)
 
 
 class NestedTests:
-    """Some rows, each tested beside the rows of one null model."""
+    """A model is the null and some tested rows, given as the result of `free`."""
 
-    def __init__(self, samples: "CompleteCases", null: Array, tested: Array) -> None:
-        self._samples = samples
+    def __init__(self, cases: CompleteCases, null: Array, tested: Array) -> None:
+        self.cases = cases
         every = np.vstack([null, tested])
         products = every @ every.T
         kept = rank.independent(products[: len(null), : len(null)])
         rows = np.r_[kept, np.ones(len(tested), bool)]
-        start = np.r_[samples.start, np.zeros(len(null) - len(samples.start))][kept]
+        start = np.r_[cases.start, np.zeros(len(null))][: len(null)][kept]
         self.design, self.width = every if kept.all() else every[rows], int(kept.sum())
-        self.null: Fit = dense_fit.fit(self.design[: self.width], samples.responses, start)
-        self._variance = self.null.variance + 1e-14
-        self._curvature = dense_fit.weighted_gram(self.design, self._variance)
+        self.null: Fit = dense_fit.fit(self.design[: self.width], cases.responses, start)
         self._products = products[np.ix_(rows, rows)]
 
     def free(self, rows: Iterable[int]) -> Array:
@@ -44,100 +45,136 @@ class NestedTests:
         chosen = np.r_[np.arange(self.width), self.width + np.fromiter(rows, np.intp)]
         return chosen[rank.independent(self._products[np.ix_(chosen, chosen)])][self.width :]
 
-    def inverse(self, rows: Array) -> Array:
+    def statistics(self, models: Sequence[Array], padded: bool = True) -> Array:
+        """The χ² of each model, allowing for any relatives."""
+        pairs = zip(self.plain_statistics(models, padded), models, strict=True)
+        dispersion = self._dispersion(self.null)
+        return np.array(
+            [self._calibration.statistic(s, m - self.width, dispersion) for s, m in pairs]
+        )
+
+    def estimates(self, rows: Array) -> list[Estimate]:
+        """Of one model's rows."""
+        design = self.design[np.r_[np.arange(self.width), rows]]
+        start = np.r_[self.null.coefficients, np.zeros(len(rows))]
+        fit = dense_fit.fit(design, self.cases.responses, start, self._inverse(rows))
+        found = finite_estimates(
+            design, self.cases.responses, fit, [*range(self.width, len(design))]
+        )
+        return self._calibration.estimates(found, rows - self.width, self._dispersion(fit))
+
+    def scores(self) -> Array:
+        """A quick χ² of each tested row. Sparse ones are damped, as their tests are."""
+        sums, variances = self._scores
+        return sums**2 / (np.abs(variances.diagonal()) + 0.5)
+
+    def plain_statistics(self, models: Sequence[Array], padded: bool) -> Array:
+        raise NotImplementedError
+
+    def freedom_left(self) -> float:
+        """What a χ² is multiplied by, for the coefficients that the null model has used up."""
+        return 1.0
+
+    def _dispersion(self, fit: Fit) -> float:
+        return 1.0
+
+    def _working(self) -> tuple[Array, Array]:
+        """Each sample's weight, and what its rows are multiplied by in a score."""
+        return self.null.variance + 1e-14, self.cases.outcome.values - self.null.mean
+
+    @lazy
+    def _weights(self) -> tuple[Array, Array]:
+        return self._working()
+
+    @lazy
+    def _curvature(self) -> Array:
+        return dense_fit.weighted_gram(self.design, self._weights[0])
+
+    def _inverse(self, rows: Array) -> Array:
         """Of the curvature of the null's rows and these, at the null's fit."""
         return rank.covariance(self._curvature[np.ix_(*[np.r_[np.arange(self.width), rows]] * 2)])
 
     @lazy
-    def _padded(self) -> Responses:
-        """The responses with their pseudo-samples."""
-        basis = np.flatnonzero(rank.independent(self._products))
-        inverse = rank.covariance(self._curvature[np.ix_(basis, basis)])
-        leverage = np.empty(len(self._variance))
-        for part in bits.blocks(len(leverage), 1, 1024):
-            rows = self.design[basis, part]
-            leverage[part] = np.einsum("rs,rs->s", rows, inverse @ rows)
-        leverage = np.clip(self._variance * leverage, 0, 1)
-        outcome, offset, _ = self._samples.responses
-        return Responses(
-            (outcome + leverage * self.null.mean) / (1 + leverage), offset, 1 + leverage
-        )
-
-    def statistics(self, models: Sequence[Array], padded: bool = True) -> Array:
-        """The likelihood-ratio χ² of each model, given as the result of `free`."""
-        responses, size = self._padded if padded else self._samples.responses, len(self.design)
-        inverses = np.zeros((len(models) + 1, size, size))  # the last is the null, which stays put
-        for inverse, rows in zip(inverses, models, strict=False):
-            inverse[np.ix_(*[np.r_[np.arange(self.width), rows]] * 2)] = self.inverse(rows)
-        start = np.r_[self.null.coefficients, np.zeros(size - self.width)]
-        losses = dense_fit.nested_losses(
-            self.design, responses, np.tile(start, (len(inverses), 1)), inverses
-        )
-        plain = np.maximum(2 * (losses[-1] - losses[:-1]), 0)
-        return np.array([*map(self._allowing_for_relatives, plain, models)])
-
-    def scores(self) -> Array:
-        """A quick χ² of each tested row. Sparse ones are damped, as their likelihood ratios are."""
-        overlaps = self._curvature[: self.width, self.width :]
-        inverse = rank.covariance(self._curvature[: self.width, : self.width])
-        spreads = self._curvature.diagonal()[self.width :] - (overlaps * (inverse @ overlaps)).sum(
-            axis=0
-        )
-        residual = self._samples.responses.outcome - self.null.mean
-        return (self.design[self.width :] @ residual) ** 2 / (np.abs(spreads) + 0.5)
+    def _scores(self) -> tuple[Array, Array]:
+        """Those of the tested rows, and their covariance, adjusted for the null's."""
+        width, sums = self.width, self.design @ self._weights[1]
+        slopes = self._curvature[width:, :width] @ self._inverse(np.empty(0, np.intp))
+        variances = self._curvature[width:, width:] - slopes @ self._curvature[:width, width:]
+        return sums[width:] - slopes @ sums[:width], variances
 
     @lazy
-    def _mixed_scores(self) -> list[Scores]:
-        null_model = self._samples.null_model
-        assert null_model.mixed is not None
-        rows = np.zeros((len(self.design), len(null_model.outcome)))
-        rows[:, self._samples.chosen] = self.design
-        return null_model.mixed.scores(rows, self.width, null_model.residual)
+    def _calibration(self) -> Calibration:
+        return self.cases.calibration(self.design, self.width)
 
-    def _allowing_for_relatives(self, statistic: float, rows: Array) -> float:
-        """The mixed model's score χ², times how far a likelihood ratio differs from a score when
-        the samples' own effects are taken as known. Adding 1 keeps that steady near zero."""
-        if not self._samples.null_model.is_mixed:
-            return statistic
-        plain, mixed = (each.statistic(rows - self.width) for each in self._mixed_scores)
-        return mixed * (statistic + 1) / (plain + 1)
 
-    def mixed_estimate(self, row: int, estimate: Estimate) -> Estimate:
-        """One step from an estimate that took the samples' own effects as known."""
-        if not self._samples.null_model.is_mixed or estimate.separated:
-            return estimate
-        at = row - self.width
-        (plain, known), (mixed, spread) = (
-            (s.sums[at], s.variances[at, at]) for s in self._mixed_scores
+class LikelihoodRatioTests(NestedTests):
+    """A likelihood ratio is too large in sparse cells. So each sample may be joined by a
+    pseudo-sample, weighted by its leverage, whose outcome is the null's fitted risk. In a table
+    that is a fraction of a sample more in each cell. It leaves the null's fit as it is, and keeps
+    every other fit finite."""
+
+    def plain_statistics(self, models: Sequence[Array], padded: bool) -> Array:
+        responses, size = self._padded if padded else self.cases.responses, len(self.design)
+        inverses = np.zeros((len(models) + 1, size, size))  # the last is the null, which stays put
+        for inverse, rows in zip(inverses, models, strict=False):
+            inverse[np.ix_(*[np.r_[np.arange(self.width), rows]] * 2)] = self._inverse(rows)
+        start = np.r_[self.null.coefficients, np.zeros(size - self.width)]
+        starts = np.tile(start, (len(inverses), 1))
+        losses = dense_fit.nested_losses(self.design, responses, starts, inverses)
+        return np.maximum(2 * (losses[-1] - losses[:-1]), 0)
+
+    def freedom_left(self) -> float:
+        """A likelihood ratio is too large by about m ÷ (m − k), as in a linear model of k other
+        coefficients. Here m = (Σw)² ÷ Σw² is Kish's effective number of samples."""
+        weights = self._weights[0]
+        used = (self.width + self.cases.held) * (weights @ weights) / weights.sum() ** 2
+        return max(1 - float(used), constants.LEAST_FREEDOM)
+
+    @lazy
+    def _padded(self) -> Responses:
+        basis = np.flatnonzero(rank.independent(self._products))
+        inverse = np.zeros(self._curvature.shape)
+        inverse[np.ix_(basis, basis)] = rank.covariance(self._curvature[np.ix_(basis, basis)])
+        pseudo = constants.PSEUDO_SAMPLES * dense_fit.leverages(
+            self.design, self._weights[0], inverse
         )
-        if min(known, spread) <= 1e-12:
-            return estimate
-        coefficient = (estimate.coefficient * known + mixed - plain) / spread
-        return Estimate(float(coefficient), estimate.error * float(np.sqrt(known / spread)))
+        outcome, offset, *_ = self.cases.responses
+        return Responses((outcome + pseudo * self.null.mean) / (1 + pseudo), offset, 1 + pseudo)
 
 
-class CompleteCases:
-    """The samples with a value in every column of a set, and the rows that adjust their tests."""
+class NormalScoreTests(NestedTests):
+    """Score tests on the ranks of the residuals, which hold whatever their distribution.
 
-    def __init__(self, null_model: NullModel, members: Sequence[Predictor]) -> None:
-        observed = np.all([predictor.observed for predictor in members], axis=0)
-        self.null_model, self.size = null_model, int(observed.sum())
-        self.chosen = slice(None) if observed.all() else np.flatnonzero(observed)
-        free = _refitted_rows(null_model, members)
-        self.rows, self.start = (
-            null_model.design[free][:, self.chosen],
-            null_model.fit.coefficients[free],
+    Ranks alone would not do where the variance differs between cells. So the residuals' size is
+    first modelled, by the members' levels and a curve in the fitted value, and the null is fitted
+    again with those weights. With z the normal scores of its weighted residuals, and x a weighted
+    row less its projection on the null's, the statistic is (Σ xz)² ÷ (Σ x² · var z).
+    """
+
+    def plain_statistics(self, models: Sequence[Array], padded: bool) -> Array:
+        scores = Scores(*self._scores)
+        return np.array([scores.statistic(rows - self.width) for rows in models])
+
+    def _dispersion(self, fit: Fit) -> float:
+        return max(2 * fit.loss / max(self.cases.size - len(fit.coefficients), 1), 1e-300)
+
+    def _working(self) -> tuple[Array, Array]:
+        cases, null, ones = self.cases, self.design[: self.width], np.ones(self.cases.size)
+        inverse = rank.covariance(self._products[: self.width, : self.width])
+        rows = [natural_spline(self.null.linear - cases.random_effects)]
+        rows += [each.spread_rows()[:, cases.chosen] for each in cases.members]
+        leverage = dense_fit.leverages(null, ones, inverse)
+        sizes = fitted_sizes(
+            cases.outcome.values - self.null.mean, leverage, centred(np.vstack(rows))
         )
-        offset = null_model.fit.linear[self.chosen] - self.start @ self.rows
-        self.responses = Responses.of(null_model.outcome[self.chosen], offset)
-
-
-def _refitted_rows(null_model: NullModel, members: Sequence[Predictor]) -> Array:
-    free = np.ones(len(null_model.design), bool)
-    if len(free) - null_model.fixed > _REFITTED_FREELY:
-        own = centred(np.vstack([predictor.dummies() for predictor in members]))
-        sizes = np.outer(null_model.sizes, np.linalg.norm(own, axis=1))
-        free = ((null_model.design @ own.T) ** 2 > _RELATED * sizes**2).any(axis=1)
-        places = {predictor.place for predictor in members}
-        free |= [not owners or not places.isdisjoint(owners) for owners in null_model.owners]
-    return free
+        roots = np.median(sizes) / sizes
+        fit = dense_fit.fit(null, cases.responses._replace(weights=roots**2))
+        scores = normal_scores(roots * (cases.outcome.values - fit.mean))
+        left = (
+            scores
+            - roots
+            * dense_fit.fit(null, Responses(scores / roots, 0 * ones, roots**2, GAUSSIAN)).mean
+        )
+        spread = np.sqrt(left @ left / max(cases.size - self.width, 1))
+        is_exact = self.null.loss <= 1e-20 * cases.size * cases.outcome.values.var()
+        return roots**2, 0 * ones if is_exact or spread < 1e-9 else roots * left / spread

@@ -1,139 +1,114 @@
-"""The fitted model beside which a column or a set is tested: covariates and accepted effects."""
+"""The fitted model that every test is adjusted for: the covariates, and the accepted effects."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from lps_cli.glm import dense_fit, rank
-from lps_cli.glm.dense_fit import Fit, Responses
-from lps_cli.mixed.kinship import Kinship
-from lps_cli.mixed.model import MixedModel, fit_mixed
+from lps_cli.glm import rank
+from lps_cli.glm.dense_fit import Fit
+from lps_cli.glm.families import GAUSSIAN, Outcome
+from lps_cli.glm.ranks import normal_scores
+from lps_cli.glm.robust import fitted_sizes
+from lps_cli.glm.splines import natural_spline
+from lps_cli.inference.confounders import Confounders
+from lps_cli.inference.predictor import centred
+from lps_cli.mixed.relatives import Strangers
 from lps_cli.runtime.bits import Array
 from lps_cli.runtime.lazy import lazy
 
+Places = tuple[int, ...]  # of SNPs and factors in the study, ascending
+
 
 class Adjustment(NamedTuple):
-    """An accepted effect."""
+    """An accepted effect. It adds nothing for a sample that lacks one of its values."""
 
-    columns: tuple[int, ...]
     rows: Array  # [row, sample], centred
+    observed: Array | None  # [sample]; None if all are
+
+    @classmethod
+    def of(cls, rows: Array) -> "Adjustment":
+        """From rows with NaN where a value is missing."""
+        gaps: Array = np.isnan(rows).sum(axis=0) > 0
+        return cls(centred(np.where(gaps, np.nan, rows)), ~gaps if gaps.any() else None)
+
+
+class Residuals(NamedTuple):
+    """What the scans sum over the cells of a table. Each is [sample]."""
+
+    values: Array
+    variance: Array
+    skew: Array | None  # the third cumulant; None where the values are normal scores
 
 
 @dataclass(frozen=True, eq=False)
 class NullModel:
-    outcome: Array
-    fixed: int  # the rows of the intercept and the covariates, which come first
-    design: Array  # [row, sample]
-    owners: list[tuple[int, ...]]  # the columns that each row is an effect of
-    fit: Fit
-    mixed: MixedModel | None
+    outcome: Outcome
+    confounders: Confounders
+    design: Array  # [row, sample]: the intercept, the covariates, then the accepted effects
+    owners: list[Places]  # whose effect each row is; () for the intercept and the covariates
+    gaps: Mapping[Places, Array]  # for an effect that some samples lack, who has it
+    fit: Fit  # a row that earlier ones span has a coefficient of 0
+    relatives: Strangers
 
     @classmethod
-    def of(cls, outcome: Array, covariates: Array, kinship: Kinship | None = None) -> "NullModel":
-        design = np.vstack([np.ones(len(outcome)), covariates])
-        fit, mixed = dense_fit.fit(design, Responses.of(outcome)), None
-        if kinship is not None:
-            fit, mixed = fit_mixed(design, outcome, kinship, fit.coefficients)
-        return cls(outcome, len(design), design, [()] * len(design), fit, mixed)
+    def of(
+        cls, outcome: Outcome, confounders: Confounders, relatives: Strangers | None = None
+    ) -> "NullModel":
+        design = np.vstack([np.ones(len(outcome.values)), confounders.covariates])
+        fit, relatives = (relatives or Strangers()).refitted(design, outcome, None)
+        return cls(outcome, confounders, design, [()] * len(design), {}, fit, relatives)
 
     @property
-    def covariates(self) -> Array:
-        """With the intercept."""
-        return self.design[: self.fixed]
+    def fixed(self) -> int:
+        return 1 + len(self.confounders.covariates)
 
     @property
-    def responses(self) -> Responses:
-        return Responses.of(self.outcome, self.mixed.effects if self.mixed else None)
+    def accepted(self) -> list[Places]:
+        return list(dict.fromkeys(self.owners[self.fixed :]))
 
     @lazy
     def residual(self) -> Array:
-        return self.outcome - self.fit.mean
+        return self.outcome.values - self.fit.mean
 
     @lazy
     def sizes(self) -> Array:
         return np.sqrt(np.einsum("rs,rs->r", self.design, self.design))
 
     @lazy
-    def freedom_left(self) -> float:
-        """The share of the effective samples that all rows but one leave over.
+    def fixed_part(self) -> Array:
+        """The linear predictor without any random effects."""
+        return self.fit.coefficients @ self.design
 
-        A likelihood ratio beside many coefficients is too large by about its inverse, as in a
-        linear model. Separation leaves hardly any effective samples, hence the floor.
-        """
-        variance = self.fit.variance + 1e-14
-        effective = variance.sum() ** 2 / (variance @ variance)
-        return max(1 - (len(self.design) - 1) / float(effective), 0.5)
+    def residuals(self, levels: Array | None = None) -> Residuals:
+        """For a quantitative outcome they are normal scores, as in the tests, with the residuals'
+        size allowed to change with the fit and with some centred rows."""
+        mean, variance = self.fit.mean, self.fit.variance
+        if self.outcome.family is not GAUSSIAN:
+            return Residuals(self.residual, variance, variance * (1 - 2 * mean))
+        rows = centred(natural_spline(self.fixed_part))
+        rows = rows if levels is None else np.vstack([rows, levels])
+        scores = normal_scores(self.residual / fitted_sizes(self.residual, 0 * variance, rows))
+        return Residuals((scores - scores.mean()) / (scores.std() or 1.0), variance, None)
 
-    @property
-    def is_mixed(self) -> bool:
-        """Whether kinship makes any difference to the tests."""
-        return self.mixed is not None and self.mixed.variance > 0
-
-    def adding(self, adjustments: Sequence[Adjustment]) -> "NullModel":
-        """Rows that earlier ones already span are left out."""
-        if not adjustments:
-            return self
-        design = np.vstack([self.design, *(each.rows for each in adjustments)])
-        owners = self.owners + [each.columns for each in adjustments for _ in each.rows]
-        start = np.r_[self.fit.coefficients, np.zeros(len(design) - len(self.design))]
-        return self._refitted(design, owners, start, rank.independent(design @ design.T))
-
-    def keeping(self, kept: Array, first: Sequence[Adjustment] = ()) -> "NullModel":
-        """With only the rows where `kept` is true. The effects `first` then follow the covariates,
-        and rows that earlier ones span are left out."""
-        coefficients, fixed = self.fit.coefficients, self.fixed
-        if not first:
-            return (
-                self if kept.all() else self._refitted(self.design, self.owners, coefficients, kept)
-            )
-        rows, rest = np.vstack([each.rows for each in first]), fixed + np.flatnonzero(kept[fixed:])
-        design = np.vstack([self.covariates, rows, self.design[rest]])
-        owners = self.owners[:fixed] + [each.columns for each in first for _ in each.rows]
-        owners += [self.owners[at] for at in rest]
-        start = np.r_[coefficients[:fixed], np.zeros(len(rows)), coefficients[rest]]
-        return self._refitted(design, owners, start, rank.independent(design @ design.T))
-
-    def _refitted(
-        self, design: Array, owners: list[tuple[int, ...]], start: Array, kept: Array
+    def changed(
+        self, added: Mapping[Places, Adjustment], dropped: Sequence[Places] = ()
     ) -> "NullModel":
-        design, mixed = design if kept.all() else design[kept], None
-        fit = dense_fit.fit(design, self.responses, start[kept])
-        if self.mixed is not None:
-            fit, mixed = fit_mixed(
-                design, self.outcome, self.mixed.kinship, fit.coefficients, self.mixed
-            )
-        owners = [each for each, stays in zip(owners, kept, strict=True) if stays]
-        return NullModel(self.outcome, self.fixed, design, owners, fit, mixed)
-
-    @lazy
-    def covariance(self) -> Array:
-        """Of the coefficients, with the samples' own effects taken as known."""
-        return rank.covariance(dense_fit.weighted_gram(self.design, self.fit.variance + 1e-14))
-
-    @lazy
-    def _by_chromosome(self) -> dict[str, tuple[Array, Array]]:
-        return {}
-
-    def wald(self, row: int, chromosome: str) -> tuple[float, float]:
-        """One coefficient and its variance, allowing for relatedness."""
-        if self.mixed is None or not self.is_mixed:
-            return self.fit.coefficients[row], self.covariance[row, row]
-        if chromosome not in self._by_chromosome:
-            self._by_chromosome[chromosome] = self.mixed.estimates(
-                self.fit, self.outcome, chromosome
-            )
-        coefficients, variances = self._by_chromosome[chromosome]
-        return coefficients[row], variances[row]
-
-    def variance_ratio(self, rows: Array) -> float:
-        """How far a scan, which knows only the residuals, may understate the χ² of such rows.
-
-        The samples' own effects have soaked up part of every score, and so of its variance.
-        """
-        if self.mixed is None or not self.is_mixed or len(rows) == 0:
-            return 1.0
-        plain, mixed = (each.diagonal() for each in self.mixed.informations(rows))
-        ratios = plain[mixed > 1e-9] / mixed[mixed > 1e-9]
-        return float(np.quantile(ratios, 0.9)) if len(ratios) else 1.0
+        """Refitted with some effects more and some less. An effect replaces its earlier self."""
+        gone = {*added, *dropped}
+        if not gone:
+            return self
+        kept = [at for at, owner in enumerate(self.owners) if owner not in gone]
+        design = np.vstack([*(self.design[at] for at in kept), *(a.rows for a in added.values())])
+        owners = [self.owners[at] for at in kept] + [k for k, a in added.items() for _ in a.rows]
+        gaps = {owner: each for owner, each in self.gaps.items() if owner not in gone}
+        gaps |= {owner: a.observed for owner, a in added.items() if a.observed is not None}
+        coefficients = np.r_[self.fit.coefficients[kept], np.zeros(len(design) - len(kept))]
+        free = rank.independent(design @ design.T)
+        fit, relatives = self.relatives.refitted(
+            design if free.all() else design[free], self.outcome, coefficients[free]
+        )
+        coefficients[free], coefficients[~free] = fit.coefficients, 0.0
+        fit = replace(fit, coefficients=coefficients)
+        return NullModel(self.outcome, self.confounders, design, owners, gaps, fit, relatives)

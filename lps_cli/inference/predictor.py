@@ -1,16 +1,20 @@
-"""One column as the tests see it: its levels, and the forms that its effect may take."""
+"""A SNP or factor as the tests see it: its levels, and the contrasts that its effect may take."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
+from lps_cli import constants
 from lps_cli.coding.variable import MIRRORED, Variable, name_of
+from lps_cli.glm.splines import dose_response
+from lps_cli.runtime import bits
 from lps_cli.runtime.bits import Array
+from lps_cli.runtime.lazy import lazy
 from lps_cli.tables.cells import Column
 
-_KNOTS = (0.05, 0.275, 0.5, 0.725, 0.95)  # quantiles, as usual for a natural spline
 SNP_SPLITS = ((">=", 1, (0, 1, 1)), ("=", 2, (0, 0, 1)), ("=", 1, (0, 1, 0)))
 
 
@@ -29,7 +33,7 @@ class Predictor:
     splits: list[Contrast]  # its levels parted in two
     sides: list[Contrast]  # what it may contribute to one cell of a larger set
     snp: Variable | None = None  # where it lies, and the allele that its names count
-    measured: Array | None = field(default=None, repr=False)  # the values of a factor that was cut
+    measured: Array | None = field(default=None, repr=False)  # a cut factor's values, or dosages
 
     @property
     def observed(self) -> Array:
@@ -47,11 +51,67 @@ class Predictor:
         count = len(self.labels)
         return np.c_[np.eye(count)[1:], np.full(count - 1, np.nan)].take(self.level, axis=1)
 
+    def site(self) -> dict[str, str | None]:
+        """Where a SNP lies, and the allele that its effects count; None where that is not known."""
+        fields = ("chromosome", "position", "allele", "other_allele")
+        return {"column": self.name} | {
+            each: getattr(self.snp, each, None) or None for each in fields
+        }
+
+    def rows(self, contrasts: Sequence[Contrast]) -> Array:
+        return np.array([self.values(each) for each in contrasts])
+
+    @property
+    def has_trend(self) -> bool:
+        """Whether its first slope is per allele or per unit, and not one of its splits."""
+        return self.slopes[0] not in self.splits
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether it is a factor whose effect no one contrast can span."""
+        return self.snp is None and (len(self.labels) > 2 or self.measured is not None)
+
     def whole_effect(self) -> Array:
-        """Rows that span any main effect: the levels, and a smooth curve in a measurement."""
+        """Rows that span any main effect: the levels, and a dosage or a smooth curve."""
         if self.measured is None:
             return self.dummies()
-        return np.vstack([self.dummies(), natural_spline(self.measured)])
+        return np.vstack([self.dummies(), self.measured if self.snp else self._curve])
+
+    def spread_rows(self) -> Array:
+        """Those along which the outcome's variance may change."""
+        if self.snp or self.measured is None:
+            return self.dummies()
+        return np.vstack([self.dummies(), self._curve])
+
+    @lazy
+    def _curve(self) -> Array:
+        assert self.measured is not None
+        return dose_response(self.measured)
+
+    def first_alike(self) -> dict[Contrast, Contrast]:
+        """For each slope and split that varies, the first that parts the samples alike."""
+        present, found = np.flatnonzero(np.bincount(self.level[self.observed])), {}
+        first: dict[object, Contrast] = {}
+        for contrast in (*self.slopes, *self.splits):
+            codes = (
+                np.arange(2.0)
+                if contrast.by_level is None
+                else np.array(contrast.by_level)[present]
+            )
+            if len(codes) and np.ptp(codes) > 0:
+                key = contrast.by_level and tuple(np.abs(codes - codes[0]) / np.ptp(codes))
+                found[contrast] = first.setdefault(key, contrast)
+        return found
+
+    def slope_shares(self) -> list[float]:
+        """How its slopes share their part of α."""
+        others = len(self.slopes) - 1
+        if not self.has_trend or not others:
+            return [1 / len(self.slopes)] * len(self.slopes)
+        return [
+            constants.TREND_AMONG_SLOPES,
+            *[(1 - constants.TREND_AMONG_SLOPES) / others] * others,
+        ]
 
 
 def centred(rows: Array) -> Array:
@@ -63,14 +123,11 @@ def centred(rows: Array) -> Array:
     return np.where(gaps, 0.0, filled - filled.sum(axis=-1, keepdims=True) / known)
 
 
-def natural_spline(values: Array) -> Array:
-    """The line, then cubic pieces that are straight beyond the outer knots."""
-    scaled = (values - np.nanmean(values)) / np.nanstd(values)
-    knots = np.unique(np.nanquantile(scaled, _KNOTS))
-    cubes = np.maximum(scaled - knots[:, None], 0)
-    cubes *= cubes * cubes
-    pieces = (cubes[:-1] - cubes[-1]) / (knots[-1] - knots[:-1, None])
-    return np.vstack([scaled, pieces[:-1] - pieces[-1:]])
+def crossed(factors: Sequence[Array]) -> Array:
+    """All products of one row from each of some arrays [row, sample]."""
+    return functools.reduce(
+        lambda a, b: (a[:, None] * b).reshape(len(a) * len(b), a.shape[1]), factors
+    )
 
 
 def snp_predictor(place: int, snp: Variable, level: Array, mirrored: bool = False) -> Predictor:
@@ -90,11 +147,9 @@ def snp_predictor(place: int, snp: Variable, level: Array, mirrored: bool = Fals
     )
 
 
-def factor_predictor(
-    place: int, column: Column, variables: Sequence[Variable], uncut: bool = True
-) -> Predictor:
-    """Its levels are the combinations of its 0/1 variables that occur. With `uncut`, a
-    measurement is also tested as it stands."""
+def factor_predictor(place: int, column: Column, variables: Sequence[Variable]) -> Predictor:
+    """Its levels are the combinations of its 0/1 variables that occur. A measurement is also
+    tested as it stands."""
     known = ~column.missing
     held = np.array([variable.evaluate(column)[known] > 0 for variable in variables])
     code = np.zeros(held.shape[1], np.int64)
@@ -109,8 +164,10 @@ def factor_predictor(
     ]
     labels = [_label(column, variables, each) for each in combinations.T]
     rest = [Contrast(labels[0], tuple(np.eye(len(labels))[0]))] * (not combinations[:, 0].any())
+    if len(labels) > 2 and variables[0].kind == "categorical":  # so no reference level matters
+        splits, rest = rest + splits, []
     is_cut = column.levels is None and len(np.unique(column.values[known])) > len(labels)
-    slopes = [Contrast(column.name, None)] * (is_cut and uncut) + splits
+    slopes = [Contrast(column.name, None)] * is_cut + splits
     if column.levels is None and not is_cut and len(labels) > 2:  # a few numbers, in their order
         numbers = column.values[known][np.unique(code, return_index=True)[1]]
         slopes = [Contrast(column.name, tuple(numbers.tolist()))]
@@ -127,3 +184,7 @@ def _label(column: Column, variables: Sequence[Variable], held: Array) -> str:
     if np.nanmin(values) == np.nanmax(values):
         return f"{column.name}={column.label(np.nanmin(values))}"
     return ", ".join(name_of(each.column, each.tests, not each.negated) for each in variables)
+
+
+def planes_of(level: Array) -> Array:
+    return bits.pack(np.array([level == 1, level == 2, level < 0]))

@@ -1,4 +1,4 @@
-"""A study's columns for the tests: packed in blocks for the scans, and one by one for refits.
+"""A study's SNPs and factors: packed in blocks for the scans, and one by one for refits.
 
 Planes are [column, 3, word]: who has level 1, who has level 2, and who has no value. Level 0 is
 a SNP's commoner homozygote.
@@ -13,16 +13,23 @@ import numpy as np
 from lps_cli.coding.columns import code_factors
 from lps_cli.coding.snps import code_snps, define_snps, read_block
 from lps_cli.coding.variable import Variable
-from lps_cli.inference.predictor import Predictor, factor_predictor, snp_predictor
+from lps_cli.genotypes.chromosomes import place_of
+from lps_cli.inference.predictor import (
+    Predictor,
+    centred,
+    factor_predictor,
+    planes_of,
+    snp_predictor,
+)
 from lps_cli.messages import muted
 from lps_cli.options import CodingOptions
 from lps_cli.runtime import bits
 from lps_cli.runtime.bits import Array
+from lps_cli.runtime.lazy import lazy
 from lps_cli.study.study import Study
 
 _WORTH_HOLDING = 1_200_000_000  # genotypes, at four to the byte; more are read on each pass
 _BLOCK_GENOTYPES = 1 << 24
-_FEW_FACTORS = 20  # as in an epidemiological study, and not in a table of expression levels
 _FULL = CodingOptions(coding="full")
 
 
@@ -33,13 +40,9 @@ class Predictors:
         small = len(study.snps) * study.size <= _WORTH_HOLDING
         self._study = replace(study, snps=study.snps.held()) if small else study
         self.samples, self.names, self.snps = study.size, study.column_names, len(study.snps)
+        self.has_dosages = False
         self.factors = self._factor_predictors(coding)
         self._snp_predictor = functools.lru_cache(max(64, 50_000_000 // study.size))(self._read_snp)
-
-    def _is_exposure(self, place: int) -> bool:
-        anchored = self._study.anchored
-        few = len(self._study.factors) <= _FEW_FACTORS
-        return few or (anchored is not None and bool(anchored[place]))
 
     def _factor_predictors(self, coding: CodingOptions) -> dict[int, Predictor]:
         """The user's cut points hold, but no option that only shapes the lasso's variables."""
@@ -52,22 +55,10 @@ class Predictors:
         for variable, place in zip(coded.definitions, coded.matrix.column.tolist(), strict=True):
             variables[self.snps + place].append(variable)
         members = (
-            factor_predictor(at, self._study.factors[at - self.snps], own, self._is_exposure(at))
+            factor_predictor(at, self._study.factors[at - self.snps], own)
             for at, own in variables.items()
         )
         return {each.place: each for each in members if len(each.labels) > 1}
-
-    @functools.cached_property
-    def exposures(self) -> list[int]:
-        """The factors that are each scanned against all columns by themselves."""
-        wide = {place for place, each in self.factors.items() if len(each.labels) > 3}
-        return [place for place in self.factors if place in wide or self._is_exposure(place)]
-
-    @functools.cached_property
-    def packed(self) -> Array:
-        """All other columns, which the scans take in blocks."""
-        others = sorted(set(self.factors).difference(self.exposures))
-        return np.r_[np.arange(self.snps), np.array(others, np.int64)]
 
     def blocks(self, places: Array) -> list[Array]:
         return [places[part] for part in bits.blocks(len(places), self.samples, _BLOCK_GENOTYPES)]
@@ -90,13 +81,41 @@ class Predictors:
         planes[flipped, 1] = ~(calls[flipped, 0] | calls[flipped, 1]) & bits.everyone(self.samples)
         return planes
 
+    def some_slopes(self, count: int) -> Array:
+        """Centred rows of about so many SNPs and factors that vary, evenly spaced."""
+        places = np.arange(0, self.snps, max(1, self.snps // count))
+        planes = bits.unpack(self.planes(places)[:, :2], self.samples).astype(float)
+        factors = [
+            each.values(each.slopes[0])
+            for each in list(self.factors.values())[: max(count - len(places), 0)]
+        ]
+        rows = centred(np.vstack([planes[:, 0] + 2 * planes[:, 1], *factors]))
+        return rows[rows.any(axis=1)]
+
+    def missing_calls(self, outcome: Array) -> Array:
+        """[SNP, 2] how many there are: in all samples, and where `outcome` is true."""
+        chosen, parts = bits.pack(outcome), [np.empty((0, 2), np.int64)]
+        for places in self.blocks(np.arange(self.snps)):
+            absent = self.planes(places)[:, 2]
+            parts.append(np.c_[bits.count(absent), bits.count(absent & chosen)])
+        return np.concatenate(parts)
+
     def __getitem__(self, place: int) -> Predictor:
         """For a column that varies."""
         return self._snp_predictor(int(place)) if place < self.snps else self.factors[place]
 
-    def chromosome(self, place: int) -> str:
-        """Empty for a factor, or where the file does not tell."""
-        return str(self._study.snps.variants.chromosome[place]) if place < self.snps else ""
+    @lazy
+    def _chromosomes(self) -> Array:
+        """A number for each SNP's; −1 where it is not known."""
+        names = self._study.snps.variants.chromosome
+        numbers = {
+            name: at if place_of(name, "1") else -1 for at, name in enumerate(dict.fromkeys(names))
+        }
+        return np.array([*map(numbers.__getitem__, names)], np.int32)
+
+    def may_be_linked(self, place: int, others: Array) -> Array:
+        own, theirs = self._chromosomes[place], self._chromosomes[others]
+        return (own == theirs) | (own < 0) | (theirs < 0)
 
     def _read_snp(self, place: int) -> Predictor:
         block = read_block(self._study, slice(place, place + 1), _FULL)
@@ -106,7 +125,3 @@ class Predictors:
         level[bits.unpack(block.absent[0], self.samples) > 0] = -1
         mirrored = bool(block.flipped[0]) and snp.allele == block.variants.allele[0]
         return snp_predictor(place, snp, level, mirrored)
-
-
-def planes_of(level: Array) -> Array:
-    return bits.pack(np.array([level == 1, level == 2, level < 0]))

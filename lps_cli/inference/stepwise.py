@@ -1,118 +1,176 @@
-"""The whole search: main effects, then sets, and what is kept of it."""
+"""The whole search: main effects, the weights of α, interactions, and what is kept of them."""
 
+import functools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from lps_cli.glm.estimates import Estimate
+from lps_cli.glm.families import Family
 from lps_cli.glm.tails import p_value, upper_tail
 from lps_cli.inference.alpha_weights import AlphaWeights, column_weights
-from lps_cli.inference.findings import PER_ALLELE, Findings, Row
-from lps_cli.inference.interactions.selection import ForwardSelection, Tester
-from lps_cli.inference.main_effects.genetic_models import MainEffect
+from lps_cli.inference.findings import Findings, Row, Tested
+from lps_cli.inference.interactions.cautions import with_cautions
+from lps_cli.inference.interactions.description import describe
+from lps_cli.inference.interactions.scale import Scales
+from lps_cli.inference.interactions.selection import StepwiseSelection
+from lps_cli.inference.interactions.tests import Tester
 from lps_cli.inference.main_effects.search import MainSearch
-from lps_cli.inference.null_model import NullModel
+from lps_cli.inference.main_effects.tests import MainEffect
+from lps_cli.inference.null_model import NullModel, Places
+from lps_cli.inference.predictor import Predictor
 from lps_cli.inference.predictors import Predictors
+from lps_cli.inference.scan.exposures import exposure_associations
 from lps_cli.inference.scan.units import ScanUnits, overflowed
-from lps_cli.mixed.kinship import Kinship
 from lps_cli.runtime.bits import Array
 from lps_cli.runtime.lazy import lazy
 from lps_cli.runtime.units import Ledger
 from lps_cli.runtime.workers import Workers
 
 RUNNERS_UP = 20
+_MOST_GAINS_TESTED = 100  # factors; of more, only those with a main effect
 
 
 class Hypotheses(NamedTuple):
-    order: int  # sets of up to this many columns are searched, three at most
+    order: int  # sets of up to this many SNPs and factors are searched, three at most
     highest_order: int  # α is shared up to here, as a model's patterns are tested too
     alpha: float
     window: float  # kilobases
-    searched: Array  # [column] those that a screen kept
-    anchored: Array | None  # [column] those of --with
+    searched: Array  # [place] those that a screen kept
+    anchored: Array | None  # [place] those of --with
+
+    def pairs(self, places: Sequence[int]) -> bool:
+        """Whether the search holds this set."""
+        return all(self.searched[at] for at in places) and (
+            self.anchored is None or any(self.anchored[at] for at in places)
+        )
 
 
 class StepwiseSearch:
+    """`null` is the model of the covariates alone."""
+
     def __init__(
-        self,
-        predictors: Predictors,
-        outcome: Array,
-        covariates: Array,
-        kinship: Kinship | None,
-        hypotheses: Hypotheses,
-        workers: Workers,
+        self, predictors: Predictors, null: NullModel, hypotheses: Hypotheses, workers: Workers
     ) -> None:
-        self.predictors, self.hypotheses, self._workers = predictors, hypotheses, workers
-        self.null = NullModel.of(outcome, covariates, kinship)
+        self.predictors, self.null, self.hypotheses, self._workers = (
+            predictors,
+            null,
+            hypotheses,
+            workers,
+        )
 
     @lazy
-    def _mains(self) -> tuple[MainSearch, list[tuple[MainEffect, Estimate]]]:
-        search = MainSearch(self.predictors, self.null, self.hypotheses.alpha, self._workers)
-        return search, search.run()
+    def _mains(self) -> MainSearch:
+        return MainSearch(self.predictors, self.null, self.hypotheses.alpha, self._workers)
 
     @lazy
-    def _weights(self) -> Array:
-        """Accepted columns rank first, or the SNPs around one locus would take every place."""
-        (search, effects), hypotheses = self._mains, self.hypotheses
-        p = upper_tail(search.marginal.round(3), 1 * (search.testable & hypotheses.searched))
-        accepted = [each.form.place for each, _ in effects if hypotheses.searched[each.form.place]]
-        p = np.maximum(p, 1e-100)
+    def main_effects(self) -> list[MainEffect]:
+        return self._mains.run()
+
+    @lazy
+    def _column_weights(self) -> Array:
+        """Accepted ones rank first, or the SNPs around one locus would take every place."""
+        marginal, searched = self._mains.marginal, self.hypotheses.searched
+        p = np.maximum(
+            upper_tail(marginal.best.round(3), 1 * (marginal.testable & searched)), 1e-100
+        )
+        accepted = [
+            each.predictor.place for each in self.main_effects if searched[each.predictor.place]
+        ]
         p[accepted] = 1e-200 * np.arange(len(accepted))
-        return column_weights(p, hypotheses.anchored).round(5)
+        return column_weights(p, self.hypotheses.anchored).round(5)
+
+    def alpha_weights(self, of_columns: Array) -> AlphaWeights:
+        """Each exposure's SNPs are ranked by their marginal χ² plus that with the exposure."""
+        weights, snps = (
+            AlphaWeights(of_columns, self.hypotheses.anchored, self.hypotheses.highest_order),
+            self.predictors.snps,
+        )
+        paired = [
+            each
+            for at, each in self.predictors.factors.items()
+            if of_columns[at] and len(weights.partners(at, snps))
+        ]
+        if paired and weights.highest_order > 1:
+            associations = exposure_associations(
+                self.null, self.predictors, paired, self._workers.local
+            )
+            for factor, own in zip(paired, associations, strict=True):
+                weights.rank_snps(factor.place, own + self._mains.marginal.per_allele[:snps])
+        return weights
 
     @lazy
     def tester(self) -> Tester:
-        null_model = self._mains[0].null_model
-        return Tester(self.predictors, null_model, alpha_weights_of(self._weights, self.hypotheses))
+        weights = self.alpha_weights(self._column_weights)
+        return Tester(self.predictors, self._mains.null, weights)
 
     @lazy
-    def search(self) -> ScanUnits:
+    def scans(self) -> ScanUnits:
         return ScanUnits(*self.tester, self.hypotheses.order, self.hypotheses.alpha)
 
     def findings(self, ledger: Ledger, runners_up: int = RUNNERS_UP) -> Findings:
-        hypotheses, (mains, effects) = self.hypotheses, self._mains
-        selection = ForwardSelection(
-            self.tester, hypotheses.alpha, hypotheses.window, self._workers
-        )
-        results = self.search.run(self._workers, ledger)
-        selection.offer([*results.values(), self.search.among_exposures()])
-        while selection.run() and (full := overflowed(results)):  # what they lost may matter now
-            again = ScanUnits(*selection.tester, hypotheses.order, hypotheses.alpha)
-            results = again.run(self._workers, Ledger(), only=full)
-            selection.offer(list(results.values()))
-        rest, shares, mixed = selection.runners_up(runners_up), self.tester.shares, self.null.mixed
+        asked, mains, weights = self.hypotheses, self.tester.null, self.tester.weights
+        selection = self._selection(ledger)
+        described = functools.partial(describe, alpha=asked.alpha, window=asked.window)
+        rest, scales = selection.runners_up(runners_up, described), Scales(mains, self.predictors)
+
+        def accepted(tester: Tester, places: Places) -> Tested:
+            result = tester.test(places)
+            assert result is not None
+            return with_cautions(described(result), result, scales, self.main_effects, asked.alpha)
+
+        found = self._workers.local.map(accepted, selection.tester, selection.accepted)
         return Findings(
-            [_main_row(self.predictors, *each) for each in effects],
-            selection.accepted,
+            [main_row(each, self.null.outcome.family) for each in self.main_effects],
+            sorted(found, key=lambda each: round(each.log_p_interaction, 6)),
             rest,
-            self._weights.tolist(),
-            mains.columns,
+            self._column_weights.tolist(),
+            self._mains.count,
             [
-                shares.count(order)
-                for order in range(2, min(hypotheses.order, shares.highest_order, 3) + 1)
+                weights.count(order)
+                for order in range(2, min(asked.order, weights.highest_order, 3) + 1)
             ],
-            None if mixed is None else mixed.variance,
+            mains.relatives.variance,
+            mains.outcome.family.name,
+            scales.shared_gains(self._exposures()),
         )
 
+    def _selection(self, ledger: Ledger) -> StepwiseSelection:
+        selection = StepwiseSelection(self.tester, self.hypotheses.alpha, self.scans, self._workers)
+        results = self.scans.run(self._workers, ledger)
+        selection.offer(list(results.values()))
+        while selection.run() and (full := overflowed(results)):  # what they lost may matter now
+            results = self.scans.in_model(selection.tester.null).run(
+                self._workers, Ledger(), only=full
+            )
+            selection.offer(list(results.values()))
+        return selection
 
-def alpha_weights_of(weights: Array, hypotheses: Hypotheses) -> AlphaWeights:
-    return AlphaWeights(weights, hypotheses.anchored, hypotheses.highest_order)
+    def _exposures(self) -> list[Predictor]:
+        """The factors that are tested for a gain that all loci share."""
+        weights, accepted = self.tester.weights, self.tester.null.accepted
+        factors = [
+            each
+            for at, each in self.predictors.factors.items()
+            if weights.weights[at] and weights.anchored[at]
+        ]
+        if len(factors) > _MOST_GAINS_TESTED:
+            factors = [each for each in factors if (each.place,) in accepted]
+        return factors * (min(self.hypotheses.order, weights.highest_order) > 1)
 
 
-def _main_row(predictors: Predictors, effect: MainEffect, estimate: Estimate) -> Row:
-    predictor, contrast = predictors[effect.form.place], effect.form.contrast
-    snp = predictor.snp
+def main_row(effect: MainEffect, family: Family) -> Row:
+    predictor, estimate, contrast = effect.predictor, effect.estimate, effect.model.contrast
     return {
-        "column": predictor.name,
-        **{
-            name: (snp and getattr(snp, name)) or None
-            for name in ("chromosome", "position", "allele")
-        },
-        "form": PER_ALLELE if snp and contrast == predictor.slopes[0] else contrast.name,
-        **estimate.columns(),
+        **predictor.site(),
+        "form": effect.model.name(predictor),
+        "beta": estimate.coefficient,
+        "se": estimate.error,
+        **estimate.columns(family),
         "p": p_value(effect.log_p),
         "p_main": p_value(effect.log_p_main),
         "separated": int(estimate.separated),
+        "samples": effect.samples,
         "place": predictor.place,
-        "term": contrast.name,
+        "term": contrast and contrast.name,
     }

@@ -10,16 +10,14 @@ from typing import Any
 import numpy as np
 
 from lps_cli.glm.tails import p_value
+from lps_cli.inference.alpha_weights import AlphaWeights
 from lps_cli.inference.findings import INTERACTION, LINKED, MAIN_EFFECT, NOT_SHOWN, Findings
-from lps_cli.inference.interactions.selection import Columns, Tester
-from lps_cli.inference.interactions.tests import interaction_adjustment
+from lps_cli.inference.interactions.tests import Tester, interaction_adjustment
 from lps_cli.inference.linkage import linked_pair, same_regions
-from lps_cli.inference.main_effects.genetic_models import adjustment_of, forms_of, main_effect
-from lps_cli.inference.nested_tests import CompleteCases, NestedTests
-from lps_cli.inference.null_model import Adjustment, NullModel
-from lps_cli.inference.predictor import Contrast, Predictor, centred
-from lps_cli.inference.predictors import Predictors
-from lps_cli.inference.stepwise import Hypotheses, alpha_weights_of
+from lps_cli.inference.main_effects.tests import adjustment_of, main_effect
+from lps_cli.inference.null_model import Adjustment, NullModel, Places
+from lps_cli.inference.predictor import Contrast, Predictor
+from lps_cli.inference.stepwise import StepwiseSearch
 from lps_cli.runtime.bits import Array
 from lps_cli.runtime.lazy import lazy
 
@@ -27,17 +25,9 @@ Verdict = dict[str, Any]  # the last columns of model.tsv
 
 
 class PatternTests:
-    def __init__(
-        self, predictors: Predictors, null: NullModel, hypotheses: Hypotheses, findings: Findings
-    ) -> None:
-        self._predictors, self._null, self._hypotheses, self._findings = (
-            predictors,
-            null,
-            hypotheses,
-            findings,
-        )
-        self._shares = alpha_weights_of(np.array(findings.weights), hypotheses)
-        self._null_models: dict[tuple[Columns, ...], NullModel] = {}
+    def __init__(self, search: StepwiseSearch, findings: Findings) -> None:
+        self._search, self._findings = search, findings
+        self._predictors, self._hypotheses = search.predictors, search.hypotheses
 
     def verdict(self, columns: Sequence[int], values: Array) -> Verdict:
         """`values` are the pattern's variables [variable, sample], one for each column."""
@@ -62,61 +52,49 @@ class PatternTests:
 
     @lazy
     def _mains(self) -> NullModel:
-        terms = {row["place"]: row["term"] for row in self._findings.main_effects}
-        forms = (
-            f
-            for at in terms
-            for f in forms_of(self._predictors[at])
-            if f.contrast.name == terms[at]
-        )
-        return self._null.adding([adjustment_of(self._predictors, form) for form in forms])
+        added: dict[Places, Adjustment] = {}
+        for row in self._findings.main_effects:
+            own = self._predictors[row["place"]]
+            contrast = next((c for c in (*own.slopes, *own.splits) if c.name == row["term"]), None)
+            added[(own.place,)] = adjustment_of(own, contrast)
+        return self._search.null.changed(added)
 
-    def _stands_for(self, members: Sequence[Predictor], columns: Columns) -> bool:
-        return same_regions(members, [self._predictors[place] for place in columns])
+    @lazy
+    def _weights(self) -> AlphaWeights:
+        return self._search.alpha_weights(np.array(self._findings.weights))
+
+    @lazy
+    def _tester(self) -> Tester:
+        tester = Tester(self._predictors, self._mains, self._weights)
+        sets = [each.places for each in self._findings.accepted]
+        added = {places: interaction_adjustment(tester.members(places)) for places in sets}
+        return tester._replace(null=self._mains.changed(added))
+
+    def _stood_in_for(self, members: Sequence[Predictor], null: NullModel) -> list[Places]:
+        own = np.array([[member.place for member in members]])
+        return [each for each in null.accepted if same_regions(self._predictors, each, own)[0]]
 
     def _p_main(self, predictor: Predictor) -> float | None:
         for row in self._findings.main_effects:
             if row["place"] == predictor.place:
                 return float(row["p_main"])
-        owners = self._mains.owners
-        null_model = self._mains.keeping(
-            np.array([not self._stands_for([predictor], each) for each in owners])
-        )
-        forms, samples = forms_of(predictor), CompleteCases(null_model, [predictor])
-        if not forms or np.ptp(samples.responses.outcome) == 0:
-            return None
-        rows = centred(
-            np.array([predictor.values(form.contrast)[samples.chosen] for form in forms])
-        )
-        nested = NestedTests(samples, samples.rows, rows)
-        statistics = nested.statistics([nested.free([at]) for at in range(len(forms))])
-        effects = (
-            main_effect(*each, self._findings.columns)
-            for each in zip(forms, statistics, strict=True)
-        )
-        return p_value(min(effect.log_p_main for effect in effects))
-
-    def _beside(self, sets: tuple[Columns, ...]) -> NullModel:
-        if sets not in self._null_models:
-            adjustments: list[Adjustment] = [
-                interaction_adjustment([*map(self._predictors.__getitem__, each)]) for each in sets
-            ]
-            self._null_models = {sets: self._mains.adding(adjustments)}
-        return self._null_models[sets]
+        without = self._stood_in_for([predictor], self._mains)
+        effect = main_effect(self._mains, predictor, self._findings.columns, without)
+        return effect and p_value(effect.log_p_main)
 
     def _p_set(self, members: Sequence[Predictor], values: Array) -> float | None:
         """None for a set that --with left out of the search, and so out of the correction."""
-        columns, findings = tuple(predictor.place for predictor in members), self._findings
-        if not self._shares.covers(columns):
-            return None
-        for tested in findings.accepted:
-            if tested.places == columns:
+        places = tuple(member.place for member in members)
+        for tested in self._findings.accepted:
+            if tested.places == places:
                 return tested.p_interaction
-        others = tuple(
-            each.places for each in findings.accepted if not self._stands_for(members, each.places)
+        if not self._weights.covers(places):
+            return None
+        cell, without = (
+            tuple(map(_as_contrast, members, values)),
+            self._stood_in_for(members, self._tester.null),
         )
-        cell = tuple(map(_as_contrast, members, values))
-        result = Tester(self._predictors, self._beside(others), self._shares).test(columns, cell)
+        result = self._tester.test(places, cell, without)
         return 1.0 if result is None else p_value(result.log_p)
 
 

@@ -1,14 +1,16 @@
-"""The logistic mixed model, by penalised quasi-likelihood (Breslow and Clayton 1993).
+"""The mixed model: linear by REML, or logistic by penalised quasi-likelihood (Breslow and
+Clayton 1993), which repeats that on a working response.
 
-The logit is Xβ + b, with b ~ N(0, τK). With s = √(μ(1 − μ)), the scaled working response
-s·η + (y − μ)/s has the variance A = I + τ sKs, which stays well conditioned where the data
-separate. τ is found by average-information steps on the restricted likelihood.
+The linear predictor is Xβ + b, with b ~ N(0, φτK) and φ the dispersion. With s² the family's
+variance, the scaled working response s·η + (y − μ)/s has the variance φA, where A = I + τ sKs
+stays well conditioned even if the data separate. τ is found by average-information steps on the
+restricted likelihood (Gilmour, Thompson and Cullis 1995), with φ at its estimate.
 
 A step needs A⁻¹, which costs n³. So a large study takes trial steps, which solve by conjugate
 gradients from an earlier inverse and estimate the trace. Only an exact step can end the fit.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +18,10 @@ import numpy as np
 from lps_cli import shortcuts
 from lps_cli.glm import dense_fit
 from lps_cli.glm.dense_fit import Fit, Responses
+from lps_cli.glm.families import GAUSSIAN, Outcome
 from lps_cli.messages import log
 from lps_cli.mixed.kinship import Kinship
+from lps_cli.mixed.relatives import Calibration, MixedCalibration, Scores, Strangers, TestedRows
 from lps_cli.mixed.symmetric import Operator, conjugate_gradients, invert, product
 from lps_cli.runtime import bits
 from lps_cli.runtime.bits import Array
@@ -30,24 +34,35 @@ _PROBES = 16
 _LONGEST_STEP = 3.0
 
 
-class Scores(NamedTuple):
-    sums: Array
-    variances: Array
+class Unfitted(Strangers):
+    def __init__(self, kinship: Kinship) -> None:
+        self.kinship = kinship
 
-    def statistic(self, rows: Array) -> float:
-        sums = self.sums[rows]
-        return float(sums @ np.linalg.pinv(self.variances[np.ix_(rows, rows)], 1e-7) @ sums)
+    def refitted(
+        self, design: Array, outcome: Outcome, start: Array | None
+    ) -> tuple[Fit, Strangers]:
+        return fit_mixed(design, outcome, self.kinship, start)
 
 
 @dataclass(frozen=True, eq=False)
-class MixedModel:
-    kinship: Kinship
-    variance: float  # τ
-    effects: Array  # b
+class MixedModel(Strangers):
+    kinship: Kinship = field()
+    ratio: float = field()  # τ
+    effects: Array = field()  # b
     roots: Array  # s
     basis: Array  # [sample, row] an orthonormal basis of sX
     triangle: Array  # sX = basis · triangle
     inverse: Array | None  # A⁻¹ in float32; None where τ = 0
+    dispersion: float  # φ
+
+    @property
+    def variance(self) -> float:  # type: ignore[override]
+        return self.ratio * self.dispersion
+
+    def refitted(
+        self, design: Array, outcome: Outcome, start: Array | None
+    ) -> tuple[Fit, Strangers]:
+        return fit_mixed(design, outcome, self.kinship, start, self)
 
     def solved(self, columns: Array) -> Array:
         if self.inverse is None:
@@ -93,39 +108,45 @@ class MixedModel:
         own, triangle = np.linalg.qr(scaled)  # float32 then loses nothing that matters
         return triangle.T @ triangle, triangle.T @ (own.T @ self.projected(own)) @ triangle
 
-    def scores(self, rows: Array, nuisance: int, residual: Array) -> list[Scores]:
-        """Those of the rows after the first `nuisance`, beside these: with b known, then mixed."""
-        sizes = np.sqrt(np.maximum(rows**2 @ self.roots**2, 1e-100))
-        rows, both = rows / sizes[:, None], []
-        sums, own = rows @ residual, sizes[nuisance:]
-        for information in self.informations(rows):
-            values, vectors = np.linalg.eigh(information[:nuisance, :nuisance])
-            solid = vectors[:, values > 1e-9] / np.sqrt(values[values > 1e-9])
-            slopes = information[nuisance:, :nuisance] @ solid @ solid.T
-            left = information[nuisance:, nuisance:] - slopes @ information[:nuisance, nuisance:]
-            both.append(
-                Scores(
-                    (sums[nuisance:] - slopes @ sums[:nuisance]) * own, left * np.outer(own, own)
-                )
-            )
-        return both
+    def variance_ratio(self, rows: Array) -> float:
+        """The random effects have soaked up part of every score, and so of its variance."""
+        if self.ratio == 0 or len(rows) == 0:
+            return 1.0
+        known, mixed = (each.diagonal() for each in self.informations(rows))
+        ratios = known[mixed > 1e-9] / mixed[mixed > 1e-9]
+        return float(np.quantile(ratios, 0.9)) if len(ratios) else 1.0
 
-    def estimates(self, fit: Fit, outcome: Array, chromosome: str) -> tuple[Array, Array]:
-        """The coefficients and their variances, for the effects on one chromosome.
+    def calibration(self, tested: TestedRows, residual: Array) -> Calibration:
+        """By generalised least squares of the working response on the tests' own design."""
+        if self.ratio == 0:
+            return Calibration()
+        scaled = np.zeros((len(self.roots), len(tested.design)))
+        scaled[tested.chosen] = tested.design.T
+        basis, triangle = np.linalg.qr(scaled * self.roots[:, None])  # which float32 can bear
+        known = self.roots * tested.dropped + residual / self.roots
+        solved = self._solved_without(tested.chromosome, basis)
+        sums = basis.T @ known, solved.T @ (known + self.roots * self.effects)
+        informations = np.eye(len(triangle)), basis.T @ solved
+        both = [
+            _adjusted(*each, triangle, tested.width)
+            for each in zip(sums, informations, strict=True)
+        ]
+        return MixedCalibration(both[0], both[1], self.dispersion)
 
-        A locus would be soaked up by its own share of the kinship. So where that can be left out,
-        the working response is fitted once more, by generalised least squares, without it.
-        """
+    def _solved_without(self, chromosome: str, columns: Array) -> Array:
+        """A locus would be soaked up by its own share of the kinship, so that is left out."""
         times, roots = self.kinship.times_without(chromosome), self.roots[:, None]
         if times is None:
-            solved, shift = self.solved_basis, None
-        else:
-            solved = self.solved_near(lambda x: roots * times(roots * x), self.variance, self.basis)
-            shift = solved.T @ (self.roots * self.effects + (outcome - fit.mean) / self.roots)
-        back = np.linalg.inv(self.triangle)
-        gains = back @ np.linalg.inv(self.basis.T @ solved)
-        coefficients = fit.coefficients if shift is None else fit.coefficients + gains @ shift
-        return coefficients, (gains * back).sum(axis=1)
+            return self.solved(columns)
+        return self.solved_near(lambda x: roots * times(roots * x), self.ratio, columns)
+
+
+def _adjusted(sums: Array, information: Array, triangle: Array, width: int) -> Scores:
+    """From an orthonormal basis of the design to its tested rows, adjusted for the first ones."""
+    slopes = np.linalg.solve(information[:width, :width], information[:width, width:]).T
+    left = information[width:, width:] - slopes @ information[:width, width:]
+    own = triangle[width:, width:]
+    return Scores(own.T @ (sums[width:] - slopes @ sums[:width]), own.T @ left @ own)
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,7 +156,7 @@ class _Trial(MixedModel):
     anchor: MixedModel
 
     def solved(self, columns: Array) -> Array:
-        return self.anchor.solved_near(self.related, self.variance, columns)
+        return self.anchor.solved_near(self.related, self.ratio, columns)
 
     @lazy
     def trace(self) -> float:
@@ -147,16 +168,21 @@ class _Point(NamedTuple):
     variance: float
     effects: Array
     is_settled: bool = False
+    dispersion: float = 1.0
 
 
 def fit_mixed(
-    design: Array, outcome: Array, kinship: Kinship, start: Array, near: MixedModel | None = None
+    design: Array,
+    outcome: Outcome,
+    kinship: Kinship,
+    start: Array | None,
+    near: MixedModel | None = None,
 ) -> tuple[Fit, MixedModel]:
     """The fit's offset is the samples' own effects. It starts from a model `near` it."""
-    variance, effects = (near.variance, near.effects) if near else (0.0, np.zeros(len(outcome)))
+    variance, effects = (near.ratio, near.effects) if near else (0.0, np.zeros(design.shape[1]))
     point = _Point(dense_fit.fit(design, Responses.of(outcome, effects), start), variance, effects)
     for _ in range(_MOST_STEPS):
-        if near and len(outcome) >= shortcuts.current.trial_steps_from:
+        if near and design.shape[1] >= shortcuts.current.trial_steps_from:
             point = _after_trials(design, outcome, point, near)
         near = None  # frees the last inverse before the next is made
         near = _linearised(design, point, kinship)
@@ -166,27 +192,29 @@ def fit_mixed(
     else:
         log.warning("The mixed model did not settle, so its p-values are rough.")
     assert near is not None
-    return point.fit, replace(near, effects=point.effects)
+    return point.fit, replace(near, effects=point.effects, dispersion=point.dispersion)
 
 
-def _after_trials(design: Array, outcome: Array, point: _Point, anchor: MixedModel) -> _Point:
+def _after_trials(design: Array, outcome: Outcome, point: _Point, anchor: MixedModel) -> _Point:
     for _ in range(_MOST_STEPS):
         scales = _scales(design, point.fit)
-        trial = _Trial(anchor.kinship, point.variance, point.effects, *scales, None, anchor)
+        trial = _Trial(anchor.kinship, point.variance, point.effects, *scales, None, 1.0, anchor)
         point = _advanced(design, outcome, point, trial)
         if point.is_settled:
             break
     return point
 
 
-def _advanced(design: Array, outcome: Array, point: _Point, model: MixedModel) -> _Point:
-    variance, error, target = _step(model, point.fit, outcome)
+def _advanced(design: Array, outcome: Outcome, point: _Point, model: MixedModel) -> _Point:
+    variance, error, target, dispersion = _step(model, point.fit, outcome)
     change = target - point.effects
-    effects = point.effects + change * min(1.0, _LONGEST_STEP / max(np.abs(change).max(), 1e-300))
+    if outcome.family.can_separate:
+        change *= min(1.0, _LONGEST_STEP / max(np.abs(change).max(), 1e-300))
+    effects = point.effects + change
     fit = dense_fit.fit(design, Responses.of(outcome, effects), point.fit.coefficients)
     moved = abs(variance - point.variance) / max(error, variance)
-    is_settled = moved <= _SETTLED and np.abs(fit.mean - point.fit.mean).max() < _SETTLED
-    return _Point(fit, variance, effects, is_settled)
+    moved = max(moved, np.abs(fit.mean - point.fit.mean).max() / np.sqrt(dispersion))
+    return _Point(fit, variance, effects, moved <= _SETTLED, dispersion)
 
 
 def _scales(design: Array, fit: Fit) -> tuple[Array, Array, Array]:
@@ -203,24 +231,37 @@ def _linearised(design: Array, point: _Point, kinship: Kinship) -> MixedModel:
         inverse *= scale[:, None]
         inverse[np.diag_indices_from(inverse)] += 1
         invert(inverse, kinship.threads)
-    return MixedModel(kinship, point.variance, point.effects, roots, basis, triangle, inverse)
+    return MixedModel(kinship, point.variance, point.effects, roots, basis, triangle, inverse, 1.0)
 
 
-def _step(model: MixedModel, fit: Fit, outcome: Array) -> tuple[float, float, Array]:
-    """The next τ, its standard error, and the samples' effects that go with it."""
+def _step(model: MixedModel, fit: Fit, outcome: Outcome) -> tuple[float, float, Array, float]:
+    """The next τ, its standard error, and the random effects and the φ that go with it.
+
+    With P the projection and z the working response, the restricted likelihood has the slope
+    (zᵀP sKs Pz ÷ φ − tr P sKs) ÷ 2 in τ.
+    """
     roots, related, fixed = model.roots, model.related, model.solved_basis
     # Xβ is left out of the working response, since the projection would remove it.
-    left = model.projected((roots * model.effects + (outcome - fit.mean) / roots)[:, None])
+    working = (roots * model.effects + (outcome.values - fit.mean) / roots)[:, None]
+    left = model.projected(working)
     shared = related(left)
-    again = model.projected(shared)
+    again, explained = model.projected(shared), float((left * shared).sum())
     trace = model.trace - np.trace(np.linalg.solve(model.basis.T @ fixed, fixed.T @ related(fixed)))
-    information = max(float((shared * again).sum()) / 2, 1e-12)
-    step = (float((left * shared).sum()) - trace) / 2 / information
-    following = float(
-        np.clip(model.variance + step, 0, min(3 * model.variance + 1, _MOST_VARIANCE))
-    )
+    information, dispersion = float((shared * again).sum()), 1.0
+    if outcome.family is GAUSSIAN:  # φ = zᵀPz ÷ (n − k) takes its part of the information
+        squares = max(float((working * left).sum()), 1e-300)
+        information -= explained**2 / squares
+        dispersion = squares / (len(roots) - fixed.shape[1])
+    information = max(information / dispersion / 2, 1e-12)
+    step = (explained / dispersion - trace) / 2 / information
+    following = float(np.clip(model.ratio + step, 0, min(3 * model.ratio + 1, _MOST_VARIANCE)))
     # To first order, the projected response falls by `again` for each unit of τ.
-    left = left - (following - model.variance) * again / (
-        1 + abs(following - model.variance) * np.linalg.norm(again) / np.linalg.norm(left)
+    left = left - (following - model.ratio) * again / (
+        1 + abs(following - model.ratio) * np.linalg.norm(again) / np.linalg.norm(left)
     )
-    return following, information**-0.5, following * model.kinship.times(roots * left[:, 0])
+    return (
+        following,
+        information**-0.5,
+        following * model.kinship.times(roots * left[:, 0]),
+        dispersion,
+    )

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from lps_cli.options.data import DATA, FILTERS, DataOptions
+from lps_cli.options.data import DATA, FILTERS, OUTCOME, DataOptions
 from lps_cli.options.declaration import Option, Section
 from lps_cli.options.given import ALL, Options
 from lps_cli.options.job import GENERAL, SHARDS, STUDY, JobOptions, SimulateOptions
@@ -75,7 +75,7 @@ def _add(
 _OUT_FILE = replace(
     JobOptions.out, metavar="FILE", help="Where to write the table, if not to standard output."
 )
-_DATA: Sections = {"Data": [DATA], "Filters": [FILTERS]}
+_DATA: Sections = {"Data": [DATA, OUTCOME], "Filters": [FILTERS]}
 _LOCAL: Sections = {"General": [JobOptions.out, RANDOM]}
 _SPREAD: Sections = {"General": [JobOptions.out, RANDOM, JobOptions.scheduler]}
 
@@ -198,7 +198,7 @@ _add(
     "lps replicate --model results/model.json --bfile cohort --covar cohort_pcs.tsv",
     {
         "Model": [JobOptions.model, _OUT_FILE],
-        "Data": [DATA],
+        "Data": [DATA, OUTCOME],
         "Filters": [DataOptions.keep, DataOptions.remove],
     },
     required=JobOptions.model,
@@ -222,7 +222,8 @@ _add(
     "lps path --max-steps 20 --out results",
     {
         "Path": [PATH, CodingOptions.standardize, JobOptions.max_hours],
-        **_DATA,
+        "Data": [DATA],
+        "Filters": [FILTERS],
         "General": [JobOptions.out, JobOptions.scheduler],
     },
 )

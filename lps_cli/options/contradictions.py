@@ -28,7 +28,12 @@ Rules = list[tuple[Any, str]]  # whether it is broken, and what to say then
 
 def refuse_contradictions(options: Options) -> None:
     options.require_one_of_each()
-    for wrong, message in (*_coding_rules(options), *_fit_rules(options), *_outcome_rules(options)):
+    for wrong, message in (
+        *_coding_rules(options),
+        *_fit_rules(options),
+        *_family_rules(options),
+        *_outcome_rules(options),
+    ):
         if wrong:
             raise UsageError(message)
 
@@ -94,6 +99,20 @@ def _fit_rules(options: Options) -> Rules:
         (
             options.has(FitOptions.max_patterns) and (fit.select or 0) > fit.max_patterns,
             "--select asks for more patterns than --max-patterns allows. Leave one out.",
+        ),
+    ]
+
+
+def _family_rules(options: Options) -> Rules:
+    data = options.data
+    return [
+        (
+            data.case and data.family_ == "gaussian",
+            "--case has no use with --family gaussian. Leave one out.",
+        ),
+        (
+            data.transform != "none" and (data.case or data.family_ == "binomial"),
+            "--transform is for a quantitative outcome. Leave it out, or --case and --family.",
         ),
     ]
 

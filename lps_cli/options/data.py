@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from lps_cli.options.declaration import Option, Section, declared
 from lps_cli.options.kinds import FILE, SHARE, TEXT, Number, Whole
 
-DATA, FILTERS = Section(), Section()
+DATA, OUTCOME, FILTERS = Section(), Section(), Section()
 _SEVERAL = "Repeatable, or a quoted wildcard."
 
 
@@ -33,6 +33,14 @@ class DataOptions:
     )
     case: Option[str | None] = DATA.value(
         None, TEXT, "VALUE", "The outcome's value for a case, where that is not obvious."
+    )
+    family_: Option[str | None] = OUTCOME.choice(
+        None,
+        "binomial gaussian",
+        "Cases and controls, or a quantitative outcome; told by its values.",
+    )
+    transform: Option[str] = OUTCOME.choice(
+        "none", "none log rank", "Of a quantitative outcome; rank is the inverse normal."
     )
     factors: Option[tuple[str, ...]] = DATA.files(
         "FILE", "A table of risk factors, which form patterns with the SNPs. Repeatable."
@@ -74,7 +82,10 @@ class DataOptions:
         None, SHARE, "X", "Leave out samples with a larger share of missing calls."
     )
     hwe: Option[float | None] = FILTERS.value(
-        None, SHARE, "P", "Leave out variants of a lower exact Hardy–Weinberg p-value in controls."
+        None,
+        SHARE,
+        "P",
+        "Leave out variants of a lower exact Hardy–Weinberg p-value, in any controls.",
     )
     pass_only: Option[bool] = DATA.switch("Leave out sites whose FILTER is neither PASS nor a dot.")
     categorical: Option[tuple[str, ...]] = DATA.names("A,B", "Columns whose numbers are labels.")

@@ -36,4 +36,5 @@ SCENARIOS = {
     "pure-checkerboard": "checkerboard, without main effects",
     "biobank": "100,000 people, ten covariates, 200 loci, and a SNP that interacts with smoking",
     "families": "sibships with a polygenic trait, one locus and one pair",
+    "quantitative": "blood pressure, with age, three loci, a pair, and a SNP that acts in smokers",
 }

@@ -43,7 +43,9 @@ class CodingOptions:
         "Leave out variables that are 1, or 0, in a smaller share of samples.",
     )
     orient: Option[str] = CODING.choice(
-        "none", "none risk", "With risk, 1 is the side with the higher case rate."
+        "none",
+        "none risk",
+        "With risk, 1 is the side with the higher case rate, or more values above the median.",
     )
 
 
@@ -133,7 +135,10 @@ class PruneOptions:
 @dataclass(frozen=True)
 class InteractionOptions:
     window: Option[float] = TESTS.value(
-        1000.0, Number(0), "KB", "SNPs this close, or in strong linkage, are linked."
+        1000.0,
+        Number(0),
+        "KB",
+        "SNPs this close, or in strong linkage, are linked. On a genetic map it is in cM, and 20.",
     )
     kinship: Option[bool] = TESTS.switch(
         "Allow for relatedness by a mixed model, with kinship from the study's SNPs.",

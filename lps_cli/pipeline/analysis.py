@@ -83,8 +83,8 @@ class Analysis:
         for rows, which in ((held_out, "that it lists"), (~held_out, "that it leaves")):
             if len(np.unique(outcomes[0, rows])) < 2:
                 raise DataError(
-                    f"--tune-set {path}: the {rows.sum():,} samples {which} do not include both "
-                    f"cases and controls. List a random part of the study, such as a third."
+                    f"--tune-set {path}: the {rows.sum():,} samples {which} all have the same "
+                    f"outcome. List a random part of the study, such as a third."
                 )
         log.info(f"Fitting on {(~held_out).sum():,} samples, and tuning on {held_out.sum():,}.")
         return held_out
@@ -157,7 +157,10 @@ class Analysis:
     def lasso_model(self) -> PatternModel:
         best, name = self.path.best, self.settings.path_score
         chosen, fit = self.shortlist.chosen, best.fit
-        return self.search.model(chosen, fit.coefficients, name, best.scores[name], fit.penalties)
+        coefficients, unit = self.search.in_units(fit.coefficients), self.search.problem.base.unit
+        return self.search.model(
+            chosen, coefficients, name, best.scores[name], fit.penalties * unit
+        )
 
     @lazy
     def pruning(self) -> "Pruning":
@@ -183,7 +186,10 @@ class Analysis:
     def model(self) -> PatternModel:
         calibrated = self.settings.prune.rule == "calibrated"
         criterion = "calibrated" if calibrated else self.settings.pruning_score
-        terms, coefficients = self.estimates.terms, self.estimates.coefficients
+        terms, coefficients = (
+            self.estimates.terms,
+            self.search.in_units(self.estimates.coefficients),
+        )
         return self.search.model(terms, coefficients, criterion, self.pruning.final.score)
 
     def resume(self, **results: object) -> "Analysis":

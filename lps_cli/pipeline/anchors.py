@@ -31,8 +31,8 @@ def anchored_columns(study: Study, options: SearchOptions) -> Array | None:
 def _why_absent(name: str, study: Study) -> str:
     if any(column.name == name for column in study.covariates):
         return (
-            "is a covariate, and so takes part in no interaction. Give it as a factor instead, "
-            "with --factors or --factor-name."
+            "is a covariate, and so takes part in no interaction. To test it too, name it "
+            "with --factor-name, or put it in a table of --factors as well."
         )
     return f"is none of the analysed SNPs and factors.{suggestion(name, study.column_names)}"
 

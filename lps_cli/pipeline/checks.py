@@ -4,10 +4,13 @@ import numpy as np
 
 from lps_cli.coding.covariates import Covariates
 from lps_cli.errors import DataError, first_few
+from lps_cli.glm.families import BINOMIAL, GAUSSIAN
+from lps_cli.glm.ranks import mid_ranks
 from lps_cli.messages import log
 from lps_cli.options import DataOptions
 from lps_cli.pipeline import outcome_cells
 from lps_cli.pipeline.analysis import Analysis
+from lps_cli.pipeline.distribution import check_distribution
 from lps_cli.pipeline.settings import Settings
 from lps_cli.runtime import bits
 from lps_cli.runtime.workers import Workers
@@ -25,11 +28,16 @@ def checked_analysis(
     workers: Workers,
     frame: Table | None = None,
     seed: int = 0,
+    fills: bool = True,
 ) -> Analysis:
-    """The analysis of the study that the data options name."""
-    study = load_study(data, settings.cut_columns, frame, seed=seed)
+    """The analysis of the study that the data options name. The tests of interactions alone
+    fill no missing value."""
+    study = load_study(data, settings.cut_columns, frame, seed=seed, fills=fills)
     check_covariates(study)
     _check_factors(study)
+    if study.outcome.family is GAUSSIAN:
+        covariates = Covariates.of(study)
+        check_distribution(study, covariates.standardised().apply(covariates.values))
     return Analysis(lambda: study, settings, workers)
 
 
@@ -45,6 +53,11 @@ def _check_factors(study: Study) -> None:
 
 def _determines_outcome(column: Column, study: Study) -> bool:
     known = ~column.missing
+    if study.outcome.family is GAUSSIAN:
+        if column.levels is not None or known.sum() < _TOO_FEW_TO_TELL:
+            return False
+        own, theirs = (mid_ranks(each[known]) for each in (column.values, study.outcomes[0]))
+        return bool(np.ptp(own) and ((own == theirs).all() or np.ptp(own + theirs) == 0))
     for outcome in study.outcomes:
         cases, controls = (column.values[known & (outcome == side)] for side in (1, 0))
         if min(len(cases), len(controls)) < 2:
@@ -79,7 +92,7 @@ def check_covariates(study: Study) -> None:
             f"The covariate '{covariates.definitions[place].name}' is collinear with "
             f"{first_few(partners)}. Leave one of them out of --covar-name."
         )
-    if study.covariates and np.isin(study.outcomes, (0, 1)).all():
+    if study.covariates and study.outcome.family is BINOMIAL:
         _check_separation(study, covariates)
 
 
@@ -128,7 +141,9 @@ def check_variables(analysis: Analysis) -> None:
             "Every column is constant in the analysed samples, so there are no variables. Check "
             "the filters, the --cut rules and --min-frequency."
         )
-    for outcome in dataset.outcomes if matrix.numeric is None else ():
+    for outcome in (
+        dataset.outcomes if matrix.numeric is None and dataset.family is BINOMIAL else ()
+    ):
         differing = bits.count(matrix.ones ^ bits.pack(outcome == 1))
         copies = np.flatnonzero((differing == 0) | (differing == dataset.size))
         if len(copies):

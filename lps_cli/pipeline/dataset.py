@@ -9,6 +9,7 @@ from lps_cli.coding.columns import Variables, code_factors
 from lps_cli.coding.covariates import Covariates
 from lps_cli.coding.snps import TESTS
 from lps_cli.coding.variable import Variable
+from lps_cli.glm.families import Family
 from lps_cli.patterns.counting import Pattern, candidates_by_order
 from lps_cli.pipeline.settings import Settings
 from lps_cli.runtime.bits import Array
@@ -30,6 +31,10 @@ class Dataset:
     @property
     def size(self) -> int:
         return len(self.samples)
+
+    @property
+    def family(self) -> Family:
+        return self.outcome_codings[0].family
 
     def candidates(self, max_order: int) -> list[int]:
         return candidates_by_order(self.variables.matrix.column, max_order, self.anchored)

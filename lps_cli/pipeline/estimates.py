@@ -12,7 +12,7 @@ from lps_cli.glm.estimates import Estimate
 from lps_cli.glm.firth import firth_fit
 from lps_cli.glm.likelihood import fitted, hessian
 from lps_cli.glm.packed_fit import refit
-from lps_cli.glm.tails import upper_tail
+from lps_cli.glm.tails import ratio_tail
 from lps_cli.messages import log
 from lps_cli.patterns.equivalents import MOST_EQUIVALENTS
 from lps_cli.pipeline import outcome_cells
@@ -51,8 +51,25 @@ class Estimates:
         return hessian(self._design, np.arange(self._design.width), mean)
 
     def covariance(self) -> Array:
-        """Of the patterns' coefficients."""
-        return rank.covariance(self._information)[self._fixed :, self._fixed :]
+        """Of the patterns' coefficients, in the outcome's units."""
+        own = rank.covariance(self._information)[self._fixed :, self._fixed :]
+        return own * self._dispersion(self._fit.loss, len(self.terms)) * self._design.unit**2
+
+    def freedom(self, terms: int) -> float:
+        """What a model of so many patterns leaves for the variance, if that is estimated."""
+        return (
+            max(self._design.samples - self._fixed - terms, 1)
+            if self._design.is_gaussian
+            else math.inf
+        )
+
+    def _dispersion(self, loss: float, terms: int) -> float:
+        return max(2 * loss / self.freedom(terms), 1e-300) if self._design.is_gaussian else 1.0
+
+    def _p(self, without: float, loss: float, terms: int) -> float:
+        """Of one pattern in a model of so many: by likelihood ratio, or by the F test."""
+        statistic = 2 * (without - loss) / self._dispersion(loss, terms)
+        return float(ratio_tail(statistic, 1, self.freedom(terms)))
 
     def rows(self) -> list[dict[str, Any]]:
         """One for each pattern, with the columns of model.tsv."""
@@ -83,21 +100,20 @@ class Estimates:
 
     def _row(self, place: int, error: float, null_loss: float, without: float) -> dict[str, Any]:
         term, dataset = self.terms[place], self._search.dataset
-        coefficient = float(self.coefficients[self._fixed + place])
-        cases, controls = self._carriers(term)
+        coefficient = float(self.coefficients[self._fixed + place]) * self._design.unit
+        size = len(self.terms)
         row = {
             "pattern": dataset.name_of(term.pattern),
             "order": len(term.pattern),
             "coefficient": coefficient,
             "se": error,
-            **Estimate(coefficient, error).columns(),
-            "p_marginal": _tail(2 * (null_loss - refit(self._problem.design([term])).loss)),
-            "p_naive": _tail((coefficient / error) ** 2),
-            "loo_index": _tail(2 * (without - self._fit.loss)),
+            **Estimate(coefficient, error, False, self.freedom(size)).columns(dataset.family),
+            "p_marginal": self._p(null_loss, refit(self._problem.design([term])).loss, 1),
+            "p_naive": float(ratio_tail((coefficient / error) ** 2, 1, self.freedom(size))),
+            "loo_index": self._p(without, self._fit.loss, size),
             "p_adjusted": None,
             "refound": None,
-            "cases": cases,
-            "controls": controls,
+            **self._carriers(term),
             "separated": int(self.separated[place]),
             "equivalents": self._equivalents(term),
         }
@@ -105,18 +121,16 @@ class Estimates:
             row["outcomes"] = ",".join(component_outcomes(dataset.outcome_codings, term.component))
         return row
 
-    def _carriers(self, term: Term) -> tuple[int | None, int | None]:
-        values = self._problem.space.values([term.pattern])[0]
-        if self._search.dataset.variables.matrix.numeric is not None:
-            return None, None
-        cases = round(values @ self._design.response[term.component])
-        return cases, round(values.sum()) - cases
+    def _carriers(self, term: Term) -> dict[str, float | None]:
+        design, values = self._design, self._problem.space.values([term.pattern])[0]
+        total, count = values @ design.response[term.component], round(values.sum())
+        has_carriers = self._search.dataset.variables.matrix.numeric is None
+        found: dict[str, float] = {"cases": round(total), "controls": count - round(total)}
+        if design.is_gaussian:
+            found = {"carriers": count, "mean": design.origin + design.unit * total / (count or 1)}
+        return {name: value if has_carriers else None for name, value in found.items()}
 
     def _equivalents(self, term: Term) -> str | None:
         others = [p for p in self._problem.space.equivalents(term.pattern) if p != term.pattern]
         names = [self._search.dataset.name_of(pattern) for pattern in others]
         return "; ".join(names + ["…"] * (len(names) >= MOST_EQUIVALENTS)) or None
-
-
-def _tail(statistic: float) -> float:
-    return float(upper_tail(statistic))

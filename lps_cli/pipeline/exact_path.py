@@ -41,7 +41,7 @@ def exact_path(search: Search, options: PathOptions) -> Knots:
     if len(base.response) > 1:
         raise UsageError("path needs an analysis of one outcome.")
     steps = options.max_steps or (STEPS_FOR_COLUMNS if space.max_order == 1 else STEPS_FOR_PATTERNS)
-    response = base.response[0, : base.samples]
+    response = search.outcomes[0]
     path = ExactPath(space, base.explicit(), response, options.family, options.method == "lasso")
     path.trace(steps, (options.at_lambda or 0.0) * base.samples)
     _check_ending(path, options, base.samples)

@@ -5,22 +5,28 @@ from typing import Any
 
 import numpy as np
 
-from lps_cli import limits
+from lps_cli import constants, limits
 from lps_cli.coding.covariates import Covariates
-from lps_cli.errors import DataError, counted
+from lps_cli.errors import DataError, counted, first_few
+from lps_cli.genotypes.chromosomes import is_on_a_map
+from lps_cli.glm.families import BINOMIAL
+from lps_cli.inference.confounders import Confounders
 from lps_cli.inference.findings import Findings
+from lps_cli.inference.null_model import NullModel
 from lps_cli.inference.predictors import Predictors
 from lps_cli.inference.scan.units import search_seconds
 from lps_cli.inference.stepwise import Hypotheses, StepwiseSearch
 from lps_cli.inference.verdicts import PatternTests, Verdict
 from lps_cli.messages import duration, log
-from lps_cli.mixed.kinship import kinship_of
-from lps_cli.options import Options, SearchOptions
+from lps_cli.mixed.kinship import Kinship, kinship_of
+from lps_cli.mixed.model import Unfitted
+from lps_cli.options import InteractionOptions, Options, SearchOptions
 from lps_cli.pipeline.analysis import Analysis
 from lps_cli.pipeline.anchors import anchored_columns
 from lps_cli.pipeline.size import Budget
 from lps_cli.runtime.lazy import lazy
 from lps_cli.runtime.units import Ledger
+from lps_cli.study.missing import report_missing_calls
 
 _WORTH_A_NOTICE = 120  # seconds
 
@@ -56,10 +62,20 @@ class InteractionAnalysis:
             min(order, 3),
             highest,
             options.prune.alpha,
-            options.interactions.window,
+            self._window,
             searched,
             anchored,
         )
+
+    @property
+    def _has_map(self) -> bool:
+        return any(map(is_on_a_map, self._analysis.study.snps.variants.position[:1]))
+
+    @property
+    def _window(self) -> float:
+        if self._has_map and not self._options.has(InteractionOptions.window):
+            return constants.WINDOW_ON_A_MAP
+        return self._options.interactions.window
 
     def obstacle(self, budget: Budget) -> str | None:
         """Why the tests cannot run, or would take too long."""
@@ -68,12 +84,13 @@ class InteractionAnalysis:
         if self.is_mixed:
             limits.enforce_related(self._analysis.study.size)
         hypotheses, cores = self.hypotheses, counted(budget.cores, "core")
-        columns = int(hypotheses.searched.sum())
-        roots = columns if hypotheses.anchored is None else int(hypotheses.anchored.sum())
-        seconds = (
-            search_seconds(columns, roots, hypotheses.order, self._analysis.study.size)
-            / budget.cores
+        columns, study = int(hypotheses.searched.sum()), self._analysis.study
+        roots = hypotheses.searched if hypotheses.anchored is None else hypotheses.anchored
+        snps, factors = (
+            (int(hypotheses.searched[own].sum()), int(roots[own].sum()))
+            for own in (slice(len(study.snps)), slice(len(study.snps), None))
         )
+        seconds = search_seconds(snps, factors, hypotheses.order, study.size) / budget.cores
         if seconds > 3600 * budget.hours:
             return (
                 f"all sets of up to {hypotheses.order} of {columns:,} columns would take about "
@@ -89,25 +106,64 @@ class InteractionAnalysis:
             raise DataError(f"The tests of interactions cannot run: {obstacle}.")
 
     @lazy
-    def stepwise(self) -> StepwiseSearch:
+    def _kinship(self) -> Kinship | None:
         analysis, grm = self._analysis, self._options.interactions.grm
+        return (
+            kinship_of(analysis.study, grm, analysis.workers.local.threads)
+            if self.is_mixed
+            else None
+        )
+
+    @lazy
+    def stepwise(self) -> StepwiseSearch:
+        analysis = self._analysis
         study, covariates = analysis.study, Covariates.of(analysis.study)
-        kinship = kinship_of(study, grm, analysis.workers.local.threads) if self.is_mixed else None
         predictors = Predictors(
             replace(study, anchored=self.hypotheses.anchored, held_out=None),
             analysis.settings.coding,
         )
-        values = covariates.standardised().apply(covariates.values)
-        return StepwiseSearch(
-            predictors, study.outcomes[0], values, kinship, self.hypotheses, analysis.workers
+        confounders = Confounders.of(covariates, predictors.factors, self.hypotheses.pairs)
+        relatives = self._kinship and Unfitted(self._kinship)
+        null = NullModel.of(study.outcome, confounders, relatives)
+        return StepwiseSearch(predictors, null, self.hypotheses, analysis.workers)
+
+    def report_missing_calls(self) -> None:
+        """Where no coding has done so."""
+        study = self._analysis.study
+        missing = self.stepwise.predictors.missing_calls(study.upper)
+        report_missing_calls(study, missing, fills=False)
+
+    def _say_what_is_built(self, findings: Findings) -> None:
+        predictors, anchored = self.stepwise.predictors, self.hypotheses.anchored
+        places = {*predictors.factors, *(at for each in findings.accepted for at in each.places)}
+        places.update(
+            at
+            for at in np.flatnonzero(findings.weights).tolist()
+            if anchored is not None and anchored[at]
         )
+        for predictor in map(predictors.__getitem__, sorted(places)):
+            names = self.stepwise.null.confounders.names_built_from(predictor)
+            if names := [each for each in names if each != predictor.name]:
+                main = " Its main effect is tested without them." * (predictor.snp is None)
+                log.warning(
+                    f"Some covariates repeat {predictor.name}, or are built from it: "
+                    f"{first_few(names)}. Their products with another SNP or exposure would hide "
+                    f"its interactions, so those tests use only the part of each product that "
+                    f"{predictor.name} does not explain.{main}"
+                )
 
     def findings(self, ledger: Ledger | None = None) -> Findings:
         findings = self.stepwise.findings(ledger or Ledger())
+        self._say_what_is_built(findings)
         if (variance := findings.kinship_variance) is not None:
+            scale = (
+                "on the logit scale"
+                if findings.family is BINOMIAL
+                else "in the outcome's units, squared"
+            )
             log.info(
-                f"The mixed model's variance component is {variance:.3g} on the logit scale"
-                + (", so its tests are the plain ones." if variance == 0 else ".")
+                f"Adjusted for the main effects, the mixed model's variance component is "
+                f"{variance:.3g} {scale}."
             )
         separated = [row["column"] for row in findings.main_effects if row["separated"]]
         if separated or any(each.estimate.separated for each in findings.accepted):
@@ -120,21 +176,22 @@ class InteractionAnalysis:
 
     def facts(self) -> dict[str, Any]:
         """What the report says of the study and the search, beside the findings."""
-        study, hypotheses, mixed = self._analysis.study, self.hypotheses, self.stepwise.null.mixed
+        study, hypotheses = self._analysis.study, self.hypotheses
         names, anchored = np.array(study.column_names, object), hypotheses.anchored
         return {
             "outcomes": [study.outcome_codings[0].name],
             "snps": len(study.snps),
+            "window": f"{hypotheses.window:,g} {'cM' if self._has_map else 'kb'}",
             "covariates": [column.name for column in study.covariates],
             "anchors": None if anchored is None else names[anchored].tolist(),
             "highest_order": hypotheses.highest_order,
-            "kinship_snps": mixed and mixed.kinship.counted,
+            "kinship_snps": self._kinship and self._kinship.counted,
         }
 
     def verdicts(self, findings: Findings) -> list[Verdict]:
         """For the patterns of the analysis's final model."""
         dataset, stepwise = self._analysis.dataset, self.stepwise
-        pattern_tests = PatternTests(stepwise.predictors, stepwise.null, self.hypotheses, findings)
+        pattern_tests = PatternTests(stepwise, findings)
         place = {name: at for at, name in enumerate(stepwise.predictors.names)}
         return [
             pattern_tests.verdict(

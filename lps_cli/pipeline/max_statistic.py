@@ -22,7 +22,8 @@ class MaxStatistic:
         self._space, base = problem.space, problem.base
         mean = refit(base).mean
         self._residuals = base.response - mean
-        self._variances = np.maximum((mean * (1 - mean)).sum(axis=1) / base.samples, 1e-12)
+        squares = self._residuals**2 if base.is_gaussian else mean * (1 - mean)
+        self._variances = np.maximum(squares.sum(axis=1) / base.samples, 1e-12)
         self._basis = np.linalg.qr(base.dense[base.component == 0].T)[0]
 
     def of(self, term: Term) -> float:

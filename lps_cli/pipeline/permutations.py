@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from lps_cli.glm.families import BINOMIAL, GAUSSIAN
 from lps_cli.messages import log
 from lps_cli.options import ScrambleOptions
 from lps_cli.pipeline.analysis import Analysis
@@ -27,14 +28,17 @@ class _Original:
     data: Study | Dataset
     held_out: Array | None
     settings: Settings
-    cells: dict[str, Array | None]  # each null's probabilities of the outcomes; None to shuffle
+    linear: dict[str, Array | None]  # each null's linear predictors; None to shuffle
     seed: int
 
     def draw(self, null: str, number: int) -> Array:
         generator = np.random.default_rng([self.seed, NULLS.index(null), number])
-        outcomes, cells = self.data.outcomes, self.cells[null]
-        if cells is None:
+        outcomes, linear = self.data.outcomes, self.linear[null]
+        if linear is None:
             return outcomes[:, generator.permutation(outcomes.shape[1])]
+        if self.data.outcome_codings[0].family is GAUSSIAN:  # as by Freedman and Lane (1983)
+            return linear + (outcomes - linear)[:, generator.permutation(outcomes.shape[1])]
+        cells = joint_probabilities(linear)
         cell = (generator.random(cells.shape[1]) >= cells.cumsum(axis=0)[:-1]).sum(axis=0)
         return np.array([cell >> outcome & 1 for outcome in range(len(outcomes))], float)
 
@@ -56,12 +60,17 @@ def permute(
 ) -> list[dict[str, Any]]:
     """For each permutation, the patterns of its final model and its largest statistic."""
     units = permutation_units(options)
+    how = (
+        "draws the outcome from"
+        if analysis.dataset.family is BINOMIAL
+        else "shuffles the residuals of"
+    )
     if options.null != "model" and analysis.dataset.covariates.definitions:
-        log.info("The outcome null draws the outcome from the fit of the covariates alone.")
+        log.info(f"The outcome null {how} the fit of the covariates alone.")
     elif options.null != "model":
         log.info("The outcome null shuffles the outcome.")
     if options.null != "outcome":
-        log.info("The model null draws the outcome from the final model.")
+        log.info(f"The model null {how} the final model.")
     units = shard.share(units) if shard else units
     # The nulls take turns, as one may be far slower, and the time left is judged by the pace.
     in_turn = dict(sorted(units.items(), key=lambda item: item[1][1]))
@@ -80,12 +89,12 @@ def permute(
 def _original(analysis: Analysis, seed: int) -> _Original:
     dataset = analysis.dataset
 
-    def cells(model: PatternModel) -> Array:
-        return joint_probabilities(model.linear(dataset.values_of, dataset.size))
+    def linear(model: PatternModel) -> Array:
+        return model.linear(dataset.values_of, dataset.size)
 
-    adjusted = cells(analysis.search.null_model) if dataset.covariates.definitions else None
+    adjusted = linear(analysis.search.null_model) if dataset.covariates.definitions else None
     data = analysis.study.held() if analysis.settings.coding_sees_outcome else dataset
-    nulls = {"outcome": adjusted, "model": cells(analysis.model)}
+    nulls = {"outcome": adjusted, "model": linear(analysis.model)}
     return _Original(data, analysis.held_out, analysis.settings, nulls, seed)
 
 

@@ -11,6 +11,7 @@ from lps_cli.options import SearchOptions
 from lps_cli.patterns.factory import make_space
 from lps_cli.pipeline.dataset import Dataset
 from lps_cli.pipeline.model import Effect, PatternModel, component_outcomes
+from lps_cli.runtime import bits
 from lps_cli.runtime.bits import Array
 from lps_cli.runtime.lazy import lazy
 from lps_cli.runtime.workers import Workers
@@ -28,7 +29,22 @@ class Search:
         rows = None if held_out is None else np.flatnonzero(~held_out)
         self.standardised = dataset.covariates.standardised(slice(None) if rows is None else rows)
         self.problem = self._problem_of(rows)
-        self._unseen = None if held_out is None else self._problem_of(np.flatnonzero(held_out))
+        self.outcomes = dataset.outcomes if rows is None else dataset.outcomes[:, rows]
+        self._unseen = None if held_out is None else self._on_its_scale(np.flatnonzero(held_out))
+
+    def _on_its_scale(self, rows: Array) -> Problem:
+        """Other samples, with the origin and unit of the outcome that the fits have."""
+        other, base = self._problem_of(rows), self.problem.base
+        if not base.is_gaussian:
+            return other
+        response = bits.padded((self.dataset.outcomes[:, rows] - base.origin) / base.unit)
+        return Problem(other.space, other.base._replace(response=response, unit=base.unit))
+
+    def in_units(self, coefficients: Array) -> Array:
+        """From the solvers' standardised outcome to the user's."""
+        restored = coefficients * self.problem.base.unit
+        restored[0] += self.problem.base.origin
+        return restored
 
     def _problem_of(self, rows: Array | None) -> Problem:
         matrix, outcomes = self.dataset.variables.matrix, self.dataset.outcomes
@@ -38,7 +54,7 @@ class Search:
             covariates = covariates[:, rows]
         order, support = self._options.max_order, self._options.min_support
         space = make_space(matrix, order, support, self._workers, self.dataset.anchored)
-        return Problem(space, base_design(outcomes, covariates))
+        return Problem(space, base_design(outcomes, covariates, self.dataset.family))
 
     def criterion(self, name: str) -> Criterion:
         return Criterion(name, self._unseen, self.problem.space.max_order)
@@ -66,9 +82,9 @@ class Search:
         criterion: str,
         score: float,
         penalties: Array | None = None,
-        family: str = "binomial",
+        family: str | None = None,
     ) -> PatternModel:
-        """`coefficients` are those of the problem's design for these terms."""
+        """`coefficients` are those of the problem's design for these terms, in the user's units."""
         dataset, fixed, components = self.dataset, self.problem.base.width, self.problem.components
         restored = [
             self.standardised.restore(c) for c in np.split(coefficients[:fixed], components)
@@ -83,7 +99,7 @@ class Search:
             for term, value in zip(terms, coefficients[fixed:], strict=True)
         ]
         return PatternModel(
-            family if components == 1 else "multivariate-bernoulli",
+            family or dataset.family.name if components == 1 else "multivariate-bernoulli",
             dataset.outcome_codings,
             [float(own[0]) for own in restored],
             covariates,
@@ -96,4 +112,4 @@ class Search:
     @lazy
     def null_model(self) -> PatternModel:
         """The fit of the covariates alone."""
-        return self.model([], refit(self.problem.base).coefficients, "none", 0.0)
+        return self.model([], self.in_units(refit(self.problem.base).coefficients), "none", 0.0)

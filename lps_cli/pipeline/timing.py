@@ -13,6 +13,7 @@ from lps_cli.patterns import speeds
 from lps_cli.pipeline.dataset import Dataset
 from lps_cli.pipeline.settings import Settings
 from lps_cli.runtime import bits
+from lps_cli.study.outcome import upper_side
 
 
 class _Scans(NamedTuple):
@@ -99,7 +100,7 @@ class Timing:
 
 def _evident_loci(dataset: Dataset) -> int:
     """The stretches of variables that pass Bonferroni alone: about the size of the model."""
-    ones, cases = dataset.variables.matrix.ones, dataset.outcomes[0] == 1
+    ones, cases = dataset.variables.matrix.ones, upper_side(dataset.outcomes[0], dataset.family)
     support, rate = bits.count(ones), cases.mean()
     excess = bits.count(ones & bits.pack(cases)) - rate * support
     variance = rate * (1 - rate) * support * (1 - support / dataset.size)

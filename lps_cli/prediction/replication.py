@@ -12,9 +12,13 @@ from lps_cli.errors import DataError, counted, first_few
 from lps_cli.glm import dense_fit, rank
 from lps_cli.glm.dense_fit import Responses
 from lps_cli.glm.estimates import NO_ESTIMATE, Estimate
+from lps_cli.glm.families import BINOMIAL, GAUSSIAN, Outcome
 from lps_cli.glm.firth import finite_estimates
 from lps_cli.glm.tails import log_tail, p_value
+from lps_cli.inference.complete_cases import CompleteCases
+from lps_cli.inference.confounders import Confounders
 from lps_cli.inference.interactions.tests import InteractionTest
+from lps_cli.inference.nested_tests import nested_tests
 from lps_cli.inference.null_model import NullModel
 from lps_cli.inference.predictor import Predictor, factor_predictor, snp_predictor
 from lps_cli.messages import log
@@ -23,7 +27,7 @@ from lps_cli.pipeline.model import Effect, PatternModel
 from lps_cli.prediction.scoring import matched_columns
 from lps_cli.runtime.bits import Array
 from lps_cli.study.cohort import FileCohort
-from lps_cli.study.outcome import one_class_only
+from lps_cli.study.outcome import one_class_only, transformed
 from lps_cli.tables.cells import Column
 
 COLUMNS = (
@@ -40,7 +44,7 @@ def replicate(model: PatternModel, cohort: FileCohort) -> list[dict[str, Any]]:
         for each in model.patterns
     ]
     variables = {variable.column: variable for each in patterns for variable in each.variables}
-    chosen, null = _null_model(model, cohort, list(variables))
+    chosen, null = _null_model(model, cohort, list(variables.values()))
     matched = matched_columns(list(variables.values()), cohort)
     columns = {name: column.take(chosen) for name, column in matched.items()}
     values = [
@@ -59,36 +63,41 @@ def replicate(model: PatternModel, cohort: FileCohort) -> list[dict[str, Any]]:
 
 
 def _check_model(model: PatternModel) -> None:
-    if model.family != "binomial":
+    if model.family not in ("binomial", "gaussian"):
         raise DataError(
-            f"replicate needs a model of one case–control outcome, and this one is {model.family}. "
-            f"Use lps predict."
+            f"replicate needs a model of one binary or quantitative outcome, and this one is "
+            f"{model.family}. Use lps predict."
         )
     if model.penalties is not None:
         log.warning(
-            "This model is penalised, so its odds ratios are shrunk. model.json has the final ones."
+            "This model is penalised, so its effects are shrunk. model.json has the final ones."
         )
     if not model.patterns:
         log.warning("The model has no patterns, so there is nothing to test.")
 
 
 def _null_model(
-    model: PatternModel, cohort: FileCohort, taken: list[str]
+    model: PatternModel, cohort: FileCohort, tested: list[Variable]
 ) -> tuple[Array, NullModel]:
     """The samples with an outcome and all covariates, and the fit of those covariates."""
     outcome, coding = cohort.outcome(model.outcomes[0])
-    columns = cohort.covariates([coding.name, *taken])
+    columns = cohort.covariates([coding.name, *(each.column for each in tested)])
+    columns = cohort.with_sex_for([each.saved_snp for each in tested], columns)
     chosen = np.flatnonzero(
         ~np.isnan([outcome, *(column.values for column in columns)]).any(axis=0)
     )
     outcome, columns = outcome[chosen], [column.take(chosen) for column in columns]
+    family = coding.family
+    if family is GAUSSIAN and len(outcome):
+        outcome = transformed(outcome, coding, cohort.samples.take(chosen))
     if len(np.unique(outcome)) < 2:
         raise one_class_only(
             f"The outcome '{coding.name}'", "too few samples have it and all covariates"
         )
     left_out = len(cohort.samples) - len(chosen)
+    which = f"{outcome.sum():,.0f} cases" if family is BINOMIAL else coding.shown
     log.info(
-        f"Testing in {len(chosen):,} samples ({outcome.sum():,.0f} cases), adjusted for "
+        f"Testing in {len(chosen):,} samples ({which}), adjusted for "
         f"{first_few([column.name for column in columns], 12) or 'nothing'}."
         + f" Left out {left_out:,} without an outcome or a covariate."
         * bool(left_out)
@@ -97,7 +106,7 @@ def _null_model(
         names = first_few(dict.fromkeys(each.variables[0].column for each in model.covariates))
         log.warning(f"The model was adjusted for {names}. Give this cohort's own with --covar.")
     covariates = Covariates.of_columns(columns, len(chosen))
-    return chosen, NullModel.of(outcome, covariates.standardised().apply(covariates.values))
+    return chosen, NullModel.of(Outcome(outcome, family), Confounders.of(covariates))
 
 
 def _joint_fit(null: NullModel, products: Array) -> list[tuple[Estimate, float]]:
@@ -118,8 +127,17 @@ def _joint_fit(null: NullModel, products: Array) -> list[tuple[Estimate, float]]
             statistic = 2 * (
                 dense_fit.fit(np.delete(design, row, axis=0), responses).loss - fit.loss
             )
+        if null.outcome.family is GAUSSIAN:
+            estimate, statistic = _of_normal_scores(null, design, row)
         found[at] = estimate, p_value(float(log_tail(np.array(statistic))))
     return found
+
+
+def _of_normal_scores(null: NullModel, design: Array, row: int) -> tuple[Estimate, float]:
+    """The estimate by least squares, and the test that `interactions` makes."""
+    tests = nested_tests(CompleteCases(null, []), np.delete(design, row, axis=0), design[[row]])
+    own = tests.free([0])
+    return tests.estimates(own)[0], float(tests.statistics([own])[0])
 
 
 def _describe(patterns: list[Effect], products: Array, found: list[Estimate]) -> None:
@@ -138,16 +156,19 @@ def _describe(patterns: list[Effect], products: Array, found: list[Estimate]) ->
         )
 
 
-def _row(pattern: Effect, product: Array, outcome: Array, estimate: Estimate) -> dict[str, Any]:
+def _row(pattern: Effect, product: Array, outcome: Outcome, estimate: Estimate) -> dict[str, Any]:
     has_carriers = all(v.tests and (v.centre, v.scale) == (0, 1) for v in pattern.variables)
     same = int(estimate.coefficient * pattern.coefficient > 0)
+    own = outcome.values[product == 1]
+    counts: dict[str, Any] = {"cases": int((own == 1).sum()), "controls": int((own == 0).sum())}
+    counts |= {"carriers": len(own), "mean": own.mean() if len(own) else None}
     return {
         "pattern": pattern.name,
         "discovery_odds_ratio": math.exp(min(pattern.coefficient, 700)),
-        **estimate.columns(),
+        "discovery_beta": pattern.coefficient,
+        **estimate.columns(outcome.family),
         "same_direction": None if math.isnan(estimate.coefficient) else same,
-        "cases": int((outcome[product == 1] == 1).sum()) if has_carriers else None,
-        "controls": int((outcome[product == 1] == 0).sum()) if has_carriers else None,
+        **(counts if has_carriers else dict.fromkeys(counts)),
         "separated": int(estimate.separated),
     }
 
@@ -166,13 +187,13 @@ def _p_interaction(
     known = ~np.isnan(values).any(axis=0)
     if (
         len(values) < 2
-        or len(np.unique(null.outcome[known])) < 2
+        or len(np.unique(null.outcome.values[known])) < 2
         or np.ptp(values[:, known], axis=1).min() == 0
     ):
         return math.nan
     members = [_predictor(at, v, columns[v.column]) for at, v in enumerate(pattern.variables)]
     test = InteractionTest(null, members)
-    log_p = test.log_p_of_product(values[:, test.samples.chosen], padded=False)
+    log_p = test.log_p_of_product(values[:, test.cases.chosen], padded=False)
     return math.nan if log_p is None else p_value(log_p)
 
 

@@ -22,6 +22,10 @@ def predict(model: PatternModel, cohort: Cohort) -> dict[str, Any]:
     unknown = int(np.isnan(linear).any(axis=0).sum())
     if unknown:
         log.warning(f"{counted(unknown, 'sample')} lack a value that the model needs, and get NA.")
+    if model.outcomes[0].transform != "none":
+        log.info(
+            f"The predictions are of {model.outcomes[0].shown}, as the model was fitted to that."
+        )
     if model.family in ("gaussian", "poisson"):
         mean = np.exp(linear[0]) if model.family == "poisson" else linear[0]
         return {"linear": linear[0], "mean": mean}

@@ -25,7 +25,7 @@ def for_empty_model(results: Results) -> Iterator[str]:
     elif settings.outcomes == 1:
         yield "Look at single columns with lps screen, and another --out."
     if settings.search.max_order < 3:
-        yield "If the risk needs three factors at once, raise --max-order."
+        yield "If an effect needs three factors at once, raise --max-order."
     yield "Check under “The data” that the outcome and the factors were read as you meant."
 
 
@@ -34,6 +34,8 @@ def flipped_coding_hint(results: Results) -> str | None:
     coding, patterns = results.settings.coding, results.model.patterns
     negative = [effect for effect in patterns if effect.coefficient < 0]
     # The full coding has both sides already, and a number has no other side.
+    if not results.scale.is_odds:  # lowering a trait is as ordinary as raising it
+        return None
     if not negative or len(results.model.outcomes) > 1 or coding.coding in ("full", "additive"):
         return None
     suspects = {

@@ -8,7 +8,9 @@ from lps_cli.errors import counted
 from lps_cli.inference.findings import INTERACTION, LINKED, MAIN_EFFECT, TABLE, Tested
 from lps_cli.pipeline.dataset import pattern_name
 from lps_cli.report import wording as w
+from lps_cli.report.cautions import cautions
 from lps_cli.report.results import Results, Row
+from lps_cli.report.scale import Scale
 
 
 class Answer(NamedTuple):
@@ -71,8 +73,8 @@ def interaction_lead(results: Results) -> str:
         else "No interaction"
     )
     text = (
-        f"{found} on the odds scale among {searched_sets(results)}, at a family-wise level of "
-        f"{alpha(results):g}."
+        f"{found} on {results.scale.name} among {searched_sets(results)}, at a family-wise level "
+        f"of {alpha(results):g}."
     )
     if linked := verdicts.count(LINKED):
         text += (
@@ -86,11 +88,12 @@ def relatedness(results: Results) -> str | None:
     """Which numbers allow for it."""
     if not is_mixed(results):
         return None
-    text = "p_main, p_interaction and the odds ratios beside them allow for relatedness"
+    noun = results.scale.noun
+    text = f"p_main, p_interaction and the {noun}s beside them allow for relatedness"
     if results.findings.kinship_variance == 0:
         text += ", though the mixed model found no variance due to it"
     if "fit" in results:
-        return f"{text}. The lasso's patterns, their odds ratios and the permutations do not."
+        return f"{text}. The lasso's patterns, their {noun}s and the permutations do not."
     return f"{text}."
 
 
@@ -100,35 +103,34 @@ def answers(results: Results) -> list[Answer]:
             pattern_name(each.columns),
             each.verdict,
             [
-                _effect(each),
+                _effect(each, results.scale),
+                *_alleles(each),
                 _evidence(each),
                 *_additive(each, results),
                 *_in_the_model(each, results),
             ],
-            list(_doubts(each)),
+            [*cautions(each, results.scale), *_doubts(each)],
         )
         for each in results.findings.accepted
     ]
 
 
-def _effect(tested: Tested) -> str:
-    if tested.form == TABLE:
-        return (
-            "The evidence is in the table of combinations as a whole, so no one odds ratio sums "
-            "it up."
-        )
-    row = tested.estimate.columns()
-    factor = f"{w.number(row['odds_ratio'])} (95% interval {w.interval(row)})"
+def _effect(tested: Tested, scale: Scale) -> str:
+    if not tested.terms:
+        where = "the table of combinations as a whole" if tested.form == TABLE else "all the levels"
+        return f"The evidence is in {where}, so no one {scale.noun} sums it up."
+    change = f"{scale.changes()} by {w.estimate(tested.estimate.columns(scale.family), scale)}"
     if tested.has_carriers:
-        return (
-            f"Beyond the main effects, carrying {pattern_name(tested.terms)} multiplies the odds "
-            f"of being a case by {factor}."
-        )
+        return f"Beyond the main effects, carrying {pattern_name(tested.terms)} {change}."
     return (
-        f"Beyond the main effects, each unit of {' × '.join(tested.terms)} multiplies the odds of "
-        f"being a case by {factor}. A SNP's name without a number stands for the copies of its "
-        f"allele."
+        f"Beyond the main effects, each unit of {' × '.join(tested.terms)} {change}. A SNP's name "
+        f"without a number stands for the copies of its allele."
     )
+
+
+def _alleles(tested: Tested) -> Iterator[str]:
+    if named := [f"{snp['allele']} at {snp['column']}" for snp in tested.snps if snp["allele"]]:
+        yield f"Genotypes count {w.listed(named)}."
 
 
 def _evidence(tested: Tested) -> str:
@@ -189,8 +191,9 @@ def verdict(results: Results, row: Row) -> str | None:
     if "interactions" not in results or row.get("verdict") is None:
         return None
     name = "p_main" if row["order"] == 1 else "p_interaction"
+    predicts = f"It predicts {results.scale.predicted} in these samples"
     if row[name] is None:
-        return "It predicts risk in these samples. Its columns were not tested together."
+        return f"{predicts}. Its columns were not tested together."
     p = f"({name} = {w.p_value(row[name])})"
     unshown = (
         "its column was not shown to have a main effect"
@@ -199,9 +202,9 @@ def verdict(results: Results, row: Row) -> str | None:
     )
     return {
         MAIN_EFFECT: f"Its column has a main effect {p}.",
-        INTERACTION: f"Its columns interact, on the odds scale {p}.",
+        INTERACTION: f"Its columns interact, on {results.scale.name} {p}.",
         LINKED: f"Its columns pass the test of interaction {p}, but two of them are linked SNPs.",
-    }.get(row["verdict"], f"It predicts risk in these samples, but {unshown} {p}.")
+    }.get(row["verdict"], f"{predicts}, but {unshown} {p}.")
 
 
 def patterns_lead(results: Results) -> str | None:
@@ -214,6 +217,6 @@ def patterns_lead(results: Results) -> str | None:
         return None
     verb = "predicts" if len(places) == 1 else "predict"
     return (
-        f"{w.numbered(places).capitalize()} {verb} risk here without being shown to be an "
-        f"interaction."
+        f"{w.numbered(places).capitalize()} {verb} {results.scale.predicted} here without being "
+        f"shown to be an interaction."
     )

@@ -1,4 +1,4 @@
-"""What a pattern's odds ratio means, with the conditions under which it holds."""
+"""What a pattern's effect means, with the conditions under which it holds."""
 
 from collections.abc import Iterator
 
@@ -7,6 +7,7 @@ from lps_cli.pipeline.model import PatternModel
 from lps_cli.report import nests
 from lps_cli.report import wording as w
 from lps_cli.report.results import Results
+from lps_cli.runtime.bits import Array
 
 
 def quantity(model: PatternModel, component: int) -> str:
@@ -34,7 +35,7 @@ class Effects:
         for each in self._results.empty_cells:
             if not each.covariate and each.bears_on(component):
                 return f"{each.text}, so what this pattern would multiply has no finite estimate."
-        numeric = self._results.patterns[place]["cases"] is None
+        numeric = w.carriers(self._results.patterns[place]) is None
         own = self._of_value(place) if numeric else self._of_carriers(place)
         return " ".join([*own, *self._other_outcomes(place)])
 
@@ -43,8 +44,8 @@ class Effects:
         others = ["other patterns"] * (len(model.patterns) > 1)
         others += ["covariates"] * bool(model.covariates)
         return (
-            f"multiplies {quantity(model, model.patterns[place].component)} by "
-            f"{w.number(row['odds_ratio'])} (95% interval {w.interval(row)})"
+            f"{self._results.scale.changes(quantity(model, model.patterns[place].component))} by "
+            f"{w.estimate(row, self._results.scale)}"
             + f", with the {w.listed(others)} held fixed"
             * bool(others)
         )
@@ -79,27 +80,36 @@ class Effects:
     def _counts(self, place: int) -> Iterator[str]:
         results, effect = self._results, self._model.patterns[place]
         carriers = nests.carriers(results, effect)
-        cases = int((carriers & nests.cases_of(results, effect.component)).sum())
-        others, outcomes = int(carriers.sum()) - cases, self._model.outcome_names(effect.component)
-        if len(self._model.outcomes) == 1:
-            split = f"{counted(cases, 'case')} and {counted(others, 'control')}"
-        else:
-            split = f"{cases:,} with {w.listed(outcomes)}, and {counted(others, 'other')}"
         who = w.listed([w.condition(variable) for variable in effect.variables])
-        yield f"The carriers are the {counted(cases + others, 'sample')} with {who}: {split}."
+        yield (
+            f"The carriers are the {counted(int(carriers.sum()), 'sample')} with {who}: "
+            f"{self._outcomes_of(carriers, effect.component)}."
+        )
         if results.settings.fit.tune_set:
             row = results.patterns[place]
             yield (
-                f"The estimates use {w.count(row['cases'] + row['controls'])} of them, among the "
+                f"The estimates use {w.count(w.carriers(row))} of them, among the "
                 f"{results.fitted_samples:,} samples that were not held out."
             )
 
+    def _outcomes_of(self, carriers: Array, component: int) -> str:
+        results, outcomes = self._results, self._model.outcome_names(component)
+        if not results.scale.is_odds:
+            own, rest = (results.dataset.outcomes[0][side].mean() for side in (carriers, ~carriers))
+            return f"their mean is {w.number(own, 4)}, against {w.number(rest, 4)} in the others"
+        cases = int((carriers & nests.cases_of(results, component)).sum())
+        others = int(carriers.sum()) - cases
+        if len(self._model.outcomes) == 1:
+            return f"{counted(cases, 'case')} and {counted(others, 'control')}"
+        return f"{cases:,} with {w.listed(outcomes)}, and {counted(others, 'other')}"
+
     def _against_reference(self, place: int) -> str:
         nest = next(each for each in self._nests if place in each.members)
-        ratios = [group.odds["odds_ratio"] for group in nest.groups if place in group.carried]
+        scale = self._results.scale
+        ratios = [group.effect[scale.column] for group in nest.groups if place in group.carried]
         ends = " to ".join(dict.fromkeys(map(w.number, (min(ratios), max(ratios)))))
         return (
-            f"With {w.numbered(nest.members)} taken together, the odds ratio of its carriers is "
+            f"With {w.numbered(nest.members)} taken together, the {scale.noun} of its carriers is "
             f"{ends}, against the reference of the table below."
         )
 

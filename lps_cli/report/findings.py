@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from lps_cli.errors import counted
+from lps_cli.genotypes.chromosomes import is_on_a_map
 from lps_cli.pipeline.model import Effect
 from lps_cli.report import candidates
 from lps_cli.report import wording as w
@@ -104,13 +105,14 @@ def _other_doubts(row: Row, effect: Effect) -> Iterator[str]:
             "The data separate here: the ordinary odds ratio would be zero or infinite. This one "
             "is Firth's, and says only that the effect is large."
         )
-    if row["cases"] is not None and row["cases"] + row["controls"] < _FEW_CARRIERS:
+    if (carriers := w.carriers(row)) is not None and carriers < _FEW_CARRIERS:
         yield "So few samples carry it that a handful of wrong calls could explain it."
     if row["equivalents"]:
         yield f"The data cannot tell it from patterns with the same carriers: {row['equivalents']}."
     for one, other in itertools.combinations(filter(w.is_placed, effect.variables), 2):
         if (
             one.chromosome == other.chromosome
+            and not is_on_a_map(one.position)
             and abs(int(one.position) - int(other.position)) < _NEARBY
         ):
             yield (

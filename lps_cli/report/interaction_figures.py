@@ -1,27 +1,44 @@
-"""The share of cases in every combination of an interaction's levels."""
+"""The share of cases, or the mean, in every combination of an interaction's levels."""
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from lps_cli.inference.findings import Tested
+from lps_cli.glm.estimates import Estimate
+from lps_cli.glm.families import GAUSSIAN
+from lps_cli.inference.findings import Row, Tested
 from lps_cli.pipeline.false_patterns import exact_interval
 from lps_cli.report import canvas as c
+from lps_cli.report.scale import Scale
+from lps_cli.runtime.bits import Array
 
 MOST_CELLS = 60
 
 
-def risks(tested: Tested) -> Figure:
+def _observed(cells: list[Row]) -> tuple[Array, list[str]]:
+    """[value, its interval's ends, what is expected; cell], and a count for each cell."""
+    if "cases" in cells[0]:
+        counts = [(cell["cases"], cell["samples"], cell["expected"]) for cell in cells]
+        values = [(own / n, *exact_interval(own, n), null / n) for own, n, null in counts]
+        return np.array(values).T, [f"{own:,} / {n:,}" for own, n, _ in counts]
+    means = [
+        Estimate(cell["mean"], cell["sd"] / cell["samples"] ** 0.5, freedom=cell["samples"] - 1)
+        for cell in cells
+    ]
+    ends = np.array([[*each.columns(GAUSSIAN).values()] for each in means]).T
+    return np.vstack([ends, [cell["expected"] for cell in cells]]), [
+        f"{cell['samples']:,}" for cell in cells
+    ]
+
+
+def risks(tested: Tested, scale: Scale) -> Figure:
     occupied = [cell for cell in tested.cells if cell["samples"]]
     largest = sorted(
         np.argsort([-cell["samples"] for cell in occupied], kind="stable")[:MOST_CELLS]
     )
     cells = [occupied[at] for at in largest]
     heights = np.arange(len(cells))
-    samples, cases, expected = (
-        np.array([cell[k] for cell in cells]) for k in ("samples", "cases", "expected")
-    )
-    low, high = np.array([exact_interval(*each) for each in zip(cases, samples, strict=True)]).T
+    (observed, low, high, expected), sizes = _observed(cells)
     figure, axes = c.canvas(0.95 + 0.2 * len(cells))
     groups = np.cumsum(
         [
@@ -33,7 +50,7 @@ def risks(tested: Tested) -> Figure:
         axes.axhspan(height - 0.5, height + 0.5, color="#F1F1F1", linewidth=0)
     axes.hlines(heights, low, high, color=c.VERMILION)
     axes.plot(
-        cases / samples,
+        observed,
         heights,
         "o",
         color=c.VERMILION,
@@ -42,7 +59,7 @@ def risks(tested: Tested) -> Figure:
         label="Observed, with 95% interval",
     )
     axes.plot(
-        expected / samples,
+        expected,
         heights,
         "D",
         color=c.BLUE,
@@ -58,16 +75,12 @@ def risks(tested: Tested) -> Figure:
             for cell in cells
         ],
     )
-    axes.set(
-        ylim=(len(cells) - 0.5, -0.5),
-        xlim=(0, min(1.0, 1.05 * high.max())),
-        xlabel="Share of cases",
-    )
-    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    axes.set(ylim=(len(cells) - 0.5, -0.5), xlabel=f"Mean of {c.name(scale.outcome, 60)}")
+    if scale.is_odds:
+        axes.set(xlim=(0, min(1.0, 1.05 * high.max())), xlabel="Share of cases")
+        axes.xaxis.set_major_formatter(PercentFormatter(1))
     counts = axes.secondary_yaxis("right")
-    counts.set_yticks(
-        heights, [f"{own:,} / {size:,}" for own, size in zip(cases, samples, strict=True)]
-    )
+    counts.set_yticks(heights, sizes)
     for side in (axes, counts):
         side.tick_params(axis="y", length=0, labelsize=8)
     axes.spines["left"].set_visible(False)

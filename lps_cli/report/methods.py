@@ -23,6 +23,10 @@ REFERENCES = {
         "Wu TT, Chen YF, Hastie T, Sobel E, Lange K (2009). Genome-wide association analysis by "
         "lasso penalized logistic regression. Bioinformatics 25:714–721."
     ),
+    "Wilson 2019": (
+        "Wilson DJ (2019). The harmonic mean p-value for combining dependent tests. Proceedings "
+        "of the National Academy of Sciences 116:1195–1200."
+    ),
     "Wu 2011": (
         "Wu Y (2011). An ordinary differential equation-based solution path algorithm. Journal of "
         "Nonparametric Statistics 23:185–199."
@@ -110,12 +114,14 @@ def _fit(results: Results) -> Iterator[str]:
             f"{options.group_size:,} variables and between groups."
         )
         over = "all candidates made of the variables that any of these runs kept"
-    model = "logistic" if results.settings.outcomes == 1 else "multivariate Bernoulli (Wahba 2010)"
+    model, loss = results.scale.regression, "the mean negative log-likelihood"
+    model = model if results.settings.outcomes == 1 else "multivariate Bernoulli (Wahba 2010)"
+    loss = loss if results.scale.is_odds else "half the mean squared error"
     yield (
         f"Following LASSO-Patternsearch (Shi et al. 2008), an ℓ1-penalised {model} model was "
         f"fitted over {over}. It had {counted(int(results.chosen_fit['patterns']), 'pattern')} at "
         f"{w.penalties(results)}, chosen {_tuning(results)}; λ multiplies Σ|coefficient| beside "
-        f"the mean negative log-likelihood."
+        f"{loss}."
     )
     if results.settings.outcomes > 1:
         yield (
@@ -149,6 +155,8 @@ def _pruning(results: Results) -> Iterator[str]:
             f"plus a price for each pattern: the χ² quantile at a Bonferroni-type share of α = "
             f"{options.alpha:g}, given the number of patterns that could be formed{before}."
         )
+        if not results.scale.is_odds:
+            yield "For that search, the residuals were replaced by their normal scores."
     elif options.rule == "none":
         yield "These patterns were refitted without penalty."
     else:
@@ -161,10 +169,12 @@ def _estimates(results: Results) -> Iterator[str]:
         return
     firth = any(row["separated"] for row in results.patterns)
     method = "Firth's method, because of separation," if firth else "maximum likelihood"
+    method = method if results.scale.is_odds else "least squares"
     samples = f"{results.fitted_samples:,} samples"
     samples = f"the {samples} not held out" if results.settings.fit.tune_set else f"all {samples}"
     yield (
-        f"Odds ratios were estimated by {method} in one model of all these patterns"
+        f"{results.scale.noun.capitalize()}s were estimated by {method} in one model of all these "
+        f"patterns"
         f"{' and the covariates' * bool(results.model.covariates)}, on {samples}. Their Wald "
         f"intervals ignore the selection."
     )
@@ -178,6 +188,10 @@ def _permutations(results: Results) -> Iterator[str]:
         "outcome": "drawn from the covariates-only fit" if adjusted else "shuffled",
         "model": "drawn from the final model",
     }
+    if not results.scale.is_odds:
+        nulls["model"] = "made of the final model's fit and its shuffled residuals"
+        if adjusted:
+            nulls["outcome"] = "made of the covariates-only fit and its shuffled residuals"
     runs = [
         f"{counted(options.permutations, 'time')} with the {outcome} {text}"
         for null, text in nulls.items()
@@ -199,7 +213,8 @@ def _crossval(results: Results) -> Iterator[str]:
     folds = results.records["crossval"].options.crossval.folds
     yield (
         f"Prediction was assessed by repeating the coding and the selection{_with_screen(results)} "
-        f"in {folds} stratified folds, and averaging their AUCs."
+        f"in {folds} stratified folds, and averaging their "
+        f"{'AUCs' if results.scale.is_odds else 'R²'}."
     )
 
 

@@ -8,6 +8,7 @@ from lps_cli.errors import counted
 from lps_cli.options import CodingOptions, Options
 from lps_cli.report import wording as w
 from lps_cli.report.results import Results
+from lps_cli.report.scale import Scale
 from lps_cli.runtime import bits
 
 _CODINGS = {
@@ -27,7 +28,7 @@ _EXCLUSIONS = {
     "pass_only": "sites whose FILTER was neither PASS nor “.”",
     "mind": "samples with a share of missing calls over {:g}",
     "geno": "variants with a share of missing calls over {:g}",
-    "hwe": "variants with an exact Hardy–Weinberg p-value below {:g} in founder controls",
+    "hwe": "variants with an exact Hardy–Weinberg p-value below {:g} in {}",
     "maf": "variants with a minor allele frequency below {:g}",
 }
 _FILLS = {
@@ -46,7 +47,14 @@ def study(results: Results) -> Iterator[str]:
     step = first_step(results)
     facts, options = results.facts(step), results.records[step].options
     said, fills = results.said("screen", "expand", "interactions"), step != "interactions"
-    yield from _exclusions(options, said, _has_snps(results), fills)
+    yield from _exclusions(options, said, _has_snps(results), fills, results.scale.is_odds)
+    if "quantitative" in facts:
+        mean, sd = (w.number(facts["quantitative"][each], 4) for each in ("mean", "sd"))
+        yield (
+            f"There were {facts['samples']:,} samples. The outcome was {results.scale.outcome}, "
+            f"with a mean of {mean} and a standard deviation of {sd}."
+        )
+        return
     if step != "expand":
         yield f"There were {facts['samples']:,} samples, with {counted(facts['cases'][0], 'case')}."
         return
@@ -70,13 +78,13 @@ def _has_genotype_file(options: Options) -> bool:
 
 
 def _exclusions(
-    options: Options, said: Sequence[str], snps: bool, fills: bool = True
+    options: Options, said: Sequence[str], snps: bool, fills: bool, binary: bool
 ) -> Iterator[str]:
     given, data = options.given(), options.data
     if "chr_set" in given:
         yield f"The species was taken to have {given['chr_set']} autosomes."
     left_out = [
-        text.format(given[name])
+        text.format(given[name], "founder controls" if binary else "founders")
         for name, text in _EXCLUSIONS.items()
         if given.get(name, False) is not False and (snps or name in ("keep", "remove"))
     ]
@@ -113,28 +121,29 @@ def screen(results: Results) -> Iterator[str]:
     how += ", without the held-out samples" * bool(facts.get("blind_to"))
     if rule.screen_lasso:
         yield (
-            f"Of {columns}, {facts['kept']:,} were selected jointly by lasso-penalised logistic "
-            f"regression (Wu et al. 2009){how}."
+            f"Of {columns}, {facts['kept']:,} were selected jointly by lasso-penalised "
+            f"{results.scale.regression} regression (Wu et al. 2009){how}."
         )
     else:
-        kept = "with the smallest likelihood-ratio p-values"
+        test = "likelihood-ratio" if results.scale.is_odds else "F"
+        kept = f"with the smallest {test} p-values"
         if rule.screen_p:
             kept = f"in which some coefficient had a Wald p ≤ {rule.screen_p:g}"
-            kept += " (by likelihood ratio, if it was infinite)"
+            kept += " (by likelihood ratio, if it was infinite)" * results.scale.is_odds
         if rule.screen_fdr:
-            kept = "whose likelihood-ratio test passed a Benjamini–Hochberg false discovery rate"
+            kept = f"whose {test} test passed a Benjamini–Hochberg false discovery rate"
             kept += f" of {rule.screen_fdr:g}"
         yield (
-            f"Each of {columns}, unless constant, was tested alone by logistic regression{how}, "
-            f"and the screen kept the {facts['kept']:,} {kept}."
+            f"Each of {columns}, unless constant, was tested alone by {results.scale.regression} "
+            f"regression{how}, and the screen kept the {facts['kept']:,} {kept}."
         )
     if facts["snps_tested"]:
-        yield f"For the screen, a SNP was coded as {_screen_coding(options)}."
+        yield f"For the screen, a SNP was coded as {_screen_coding(options, results.scale)}."
     if "expand" in results and results.dataset.anchored is not None:
         yield "The columns that interactions had to hold were kept regardless."
 
 
-def _screen_coding(options: Options) -> str:
+def _screen_coding(options: Options, scale: Scale) -> str:
     """The tests take spanning codings as exclusive dummies, and orient nothing."""
     coding = options.coding
     if not options.screen.screen_lasso:
@@ -142,11 +151,12 @@ def _screen_coding(options: Options) -> str:
         coding = CodingOptions("genotype" if spanning else coding.coding, coding.standardize)
     if coding.coding == "additive":  # which allele is counted changes only the sign
         return f"its {'standardised ' * coding.standardize}number of copies of one allele"
-    return f"{_CODINGS[coding.coding]} of {_allele(coding)}"
+    return f"{_CODINGS[coding.coding]} of {_allele(coding, scale)}"
 
 
-def _allele(coding: CodingOptions) -> str:
-    risk = "the allele that was commoner in cases than in controls"
+def _allele(coding: CodingOptions, scale: Scale) -> str:
+    sides = "in cases than in controls" if scale.is_odds else "above the median outcome"
+    risk = f"the allele that was commoner {sides}"
     return risk if coding.orient == "risk" else "the minor allele"
 
 
@@ -181,7 +191,7 @@ def _snps(results: Results, options: CodingOptions) -> Iterator[str]:
     if not snps:
         return
     own, coded = "the allele that the file counts", _CODINGS[options.coding]
-    allele = own if len(unturned) == len(snps) else _allele(options)
+    allele = own if len(unturned) == len(snps) else _allele(options, results.scale)
     yield f"Each SNP was coded as {coded} of {allele}."
     if 0 < len(unturned) < len(snps):
         names = w.named(definitions[place].column for place in unturned)
@@ -200,7 +210,8 @@ def _factors(results: Results, options: CodingOptions) -> Iterator[str]:
     if numbers := [each.name for each in factors if not each.tests]:
         yield f"Risk factors that entered as numbers were {w.named(numbers)}."
     if indicators := [each.name for each in factors if each.tests]:
-        oriented = ", each against the side or level with the lowest case rate"
+        rate = "case rate" if results.scale.is_odds else "share of outcomes above the median"
+        oriented = f", each against the side or level with the lowest {rate}"
         yield (
             f"Risk factors were coded as 0/1 indicators of {w.named(indicators)}"
             f"{oriented * (options.orient == 'risk')}."
@@ -229,7 +240,7 @@ def table_of_path(results: Results) -> Iterator[str]:
         results.path_model,
     )
     outcome, snps = model.outcomes[0], _has_genotype_file(options)
-    yield from _exclusions(options, results.said("path"), snps)
+    yield from _exclusions(options, results.said("path"), snps, True, model.family == "binomial")
     cases = f", with {counted(facts['cases'][0], 'case')} ({outcome.name} = {outcome.case})"
     yield (
         f"The outcome was {outcome.name}, in {facts['samples']:,} samples"

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from lps_cli import constants
 from lps_cli.errors import counted
-from lps_cli.inference.interactions.tests import MARGIN
 from lps_cli.report import answers
 from lps_cli.report import wording as w
 from lps_cli.report.methods_data import first_step
@@ -11,62 +11,95 @@ from lps_cli.report.results import Results
 
 
 def tests(results: Results) -> Iterator[str]:
+    version = results.records["interactions"].version
+    if "window" not in results.facts("interactions"):
+        yield (
+            f"Main effects and interactions were tested by lps {version}, at a family-wise level "
+            f"of {answers.alpha(results):g}. Its manual describes those tests; run lps "
+            f"interactions again for the present ones."
+        )
+        return
     yield from _main_effects(results)
     if results.findings.sets or answers.tested_orders(results):
         yield from _sets(results)
+        yield from _correction(results)
+    if any(each.cautions or each.cells for each in results.findings.accepted):
+        yield _beyond_scale(results)
     if answers.is_mixed(results):
         yield from _mixed_model(results)
 
 
 def _main_effects(results: Results) -> Iterator[str]:
-    facts, findings = results.facts("interactions"), results.findings
-    adjusted = f" and {w.named(facts['covariates'])}" * bool(facts["covariates"])
-    unfilled = ", and not filled as above" * (first_step(results) != "interactions")
+    facts, findings, scale = results.facts("interactions"), results.findings, results.scale
+    adjusted = f" and for {w.named(facts['covariates'])}" * bool(facts["covariates"])
+    unfilled = ", so nothing was filled as above" * (first_step(results) != "interactions")
     yield (
-        f"Each of {counted(findings.columns, 'column')} was tested for a main effect by logistic "
-        f"regression in all {facts['samples']:,} samples, beside the other accepted "
-        f"columns{adjusted}, with a missing value set to the column's mean{unfilled}. A SNP was "
-        f"tested per allele and in its three splits, and a factor in each of its indicators and "
-        f"any trend. Each likelihood ratio was multiplied by the larger of ½ and 1 − k/m, for k "
-        f"other coefficients and m effective samples (Kish's, from the fitted variances). The "
-        f"p-values then had a weighted Bonferroni correction, for a family-wise level of "
+        f"Each of {counted(findings.columns, 'column')} was tested for a main effect by "
+        f"{scale.regression} regression, adjusted for the other accepted columns{adjusted}. Each "
+        f"test used those of the {facts['samples']:,} samples with a value of the tested column "
+        f"and of the accepted ones that were correlated with it{unfilled}. A SNP was tested per "
+        f"allele and in its three splits. A category was tested in all its levels together, and a "
+        f"number in its trend, any cuts, and its levels or a natural spline."
+    )
+    yield (
+        "The tests were likelihood ratios, with about one pseudo-sample in each cell at the null "
+        "model's risk. That of a main effect was multiplied by the larger of ½ and 1 − k/m, for k "
+        "other coefficients and m effective samples (Kish's)."
+        if scale.is_odds
+        else "The tests were score tests on the normal scores of the null model's residuals, "
+        "weighted by their fitted size in each level of the tested columns and along the fitted "
+        "values. Effects were estimated by least squares."
+    )
+    yield (
+        f"The p-values had a weighted Bonferroni correction, for a family-wise level of "
         f"{answers.alpha(results):g}."
     )
     if findings.main_effects:
         yield (
-            "The odds ratio of each main effect is for its best form, beside the other accepted "
-            "columns. Of those, a SNP entered in its best form, and a factor with all its levels. "
-            "A measurement that had been cut also had a natural spline with up to five knots."
+            f"The {scale.noun} of each main effect is for its best form. An accepted SNP adjusted "
+            f"the other tests in that form, and a factor with all its levels and any spline."
         )
     if any(row["separated"] for row in findings.main_effects):
         yield "Those that are marked were fitted by Firth’s method because of separation."
 
 
 def _sets(results: Results) -> Iterator[str]:
-    facts, options = results.facts("interactions"), results.records["interactions"].options
+    facts, scale = results.facts("interactions"), results.scale.name
     kept = " of the columns that the screen kept" * ("screen" in results)
-    null = ["the effects accepted before", "the whole main effect of each column"]
+    null = ["the other accepted effects", "the whole main effect of each column"]
     if facts["covariates"]:
-        null = ["the covariates", *null, "each column's product with each covariate"]
+        null = ["the covariates", *null, "each column's products with the covariates"]
     triples = ", and a triple as a table beside its pairs and in its best single cell"
     triples *= len(results.findings.sets) > 1 or 3 in answers.tested_orders(results)
     scanned = (
-        f"All {answers.searched_sets(results)}{kept} were scanned for interaction on the odds "
-        f"scale, and the promising ones were refitted"
+        f"All {answers.searched_sets(results)}{kept} were scanned for interaction on {scale}, and "
+        f"the promising ones were refitted"
         if results.findings.sets
-        else "The columns of each lasso pattern were tested for interaction on the odds scale"
+        else f"The columns of each lasso pattern were tested for interaction on {scale}"
     )
     yield (
-        f"{scanned} in the samples with all their values. The "
-        f"null model held {w.listed(null)}. A pair was tested by likelihood "
-        f"ratio as a table, per allele, and in each product of splits"
-        f"{triples}. For the sake of sparse cells, each test added about one pseudo-sample to each "
-        f"cell, at the null model's risk. A weighted harmonic mean of these p-values was "
-        f"multiplied by {MARGIN:g} as a margin, and had a Bonferroni correction, weighted by the "
-        f"columns' main effects, for a family-wise level of "
-        f"{answers.alpha(results):g}. A set was called linked if two of its SNPs lay within "
-        f"{options.interactions.window:,g} kb, or had r² above 0.1 beyond chance without lying on "
-        f"different chromosomes."
+        f"{scanned} in the samples with all their values. The null model held {w.listed(null)}. "
+        f"Any factor outside the search that went with a tested one was crossed with its partner. "
+        f"A pair was tested as a table, per allele, and in each product of splits{triples}."
+    )
+
+
+def _beyond_scale(results: Results) -> str:
+    if results.scale.is_odds:
+        return "For p_beyond_scale, each accepted set was tested again under a probit link."
+    return "For p_beyond_scale, each accepted set was tested again on another monotone scale."
+
+
+def _correction(results: Results) -> Iterator[str]:
+    facts = results.facts("interactions")
+    kept = " of the columns that the screen kept" * ("screen" in results)
+    yield (
+        f"A weighted harmonic mean of these p-values (Wilson 2019) was multiplied by "
+        f"{constants.MARGIN:g} as a margin, and had a Bonferroni correction for a family-wise "
+        f"level of {answers.alpha(results):g}. Its weights came from the columns' main effects, "
+        f"and for a SNP and a factor from their association in all samples. A set was called "
+        f"linked if two of its SNPs lay within {facts['window']}, or had r² above "
+        f"{constants.LINKED_R2:g} beyond chance without lying on different chromosomes."
     )
     if not results.findings.sets:
         yield (
@@ -84,12 +117,15 @@ def _sets(results: Results) -> Iterator[str]:
 def _mixed_model(results: Results) -> Iterator[str]:
     snps = results.facts("interactions")["kinship_snps"]
     source = f"from {counted(snps, 'autosomal SNP')}" if snps else "that was given"
+    variance = w.number(results.findings.kinship_variance)
+    model = "logistic mixed model, fitted by penalised quasi-likelihood"
+    model = model if results.scale.is_odds else "linear mixed model, fitted by REML"
     yield (
-        f"These tests allowed for relatedness by a logistic mixed model, fitted by penalised "
-        f"quasi-likelihood with a relationship matrix {source}. Beside the covariates alone, its "
-        f"variance component was {w.number(results.findings.kinship_variance)} on the logit scale. "
-        f"Each likelihood ratio held the random effects fixed, and was scaled by the ratio of the "
-        f"statistics with and without their variance."
+        f"These tests allowed for relatedness by a {model} with a relationship matrix {source}. "
+        f"Adjusted for the covariates and the main effects, its variance component was "
+        f"{variance}{' on the logit scale' * results.scale.is_odds}. Each test held the random "
+        f"effects fixed, and was scaled by the ratio of the statistics with and without their "
+        f"variance."
     )
     if snps:
         yield (

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from lps_cli.glm.estimates import Z
 from lps_cli.report import canvas as c
 from lps_cli.report import wording as w
 from lps_cli.report.results import Results
@@ -22,24 +23,26 @@ def drawn_patterns(results: Results) -> list[int]:
 
 
 def forest(results: Results) -> Figure:
-    places = drawn_patterns(results)
+    places, scale = drawn_patterns(results), results.scale
     rows = [results.patterns[place] for place in places]
     labels = [c.name(f"{place + 1}. {w.label(results.patterns[place])}", 34) for place in places]
     figure, axes = c.canvas(
         0.8 + len(rows) * (0.38 if any("\n" in each for each in labels) else 0.28)
     )
     for height, row in enumerate(rows):
-        low, ratio, high = np.clip([row["ci_low"], row["odds_ratio"], row["ci_high"]], 1e-12, 1e12)
-        colour = c.VERMILION if ratio > 1 else c.BLUE
+        ends = [row["ci_low"], row[scale.column], row["ci_high"]]
+        low, ratio, high = np.clip(ends, 1e-12, 1e12) if scale.is_odds else ends
+        colour = c.VERMILION if ratio > scale.none else c.BLUE
         axes.plot([low, high], [height, height], color=colour)
         axes.plot(ratio, height, "o", color=colour, mfc="white" if row["separated"] else colour)
-    axes.axvline(1, color=c.GREY, linewidth=0.8, linestyle="--")
+    axes.axvline(scale.none, color=c.GREY, linewidth=0.8, linestyle="--")
     axes.set_yticks(range(len(rows)), labels)
-    axes.set(ylim=(len(rows) - 0.5, -0.5), xlabel="Odds ratio, with 95% interval")
-    c.log_axis(axes, most_ticks=5)
+    axes.set(ylim=(len(rows) - 0.5, -0.5), xlabel=f"{scale.noun.capitalize()}, with 95% interval")
+    if scale.is_odds:
+        c.log_axis(axes, most_ticks=5)
     values = axes.secondary_yaxis("right")
     values.set_yticks(
-        range(len(rows)), [f"{w.number(r['odds_ratio'])} ({w.interval(r)})" for r in rows]
+        range(len(rows)), [f"{w.number(r[scale.column])} ({w.interval(r)})" for r in rows]
     )
     for side in (axes, values):
         side.tick_params(axis="y", length=0)
@@ -100,6 +103,20 @@ def false_patterns(results: Results) -> Figure:
     )
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     figure.legend(loc="outside upper center", ncols=2)
+    return figure
+
+
+def predictions(results: Results) -> Figure:
+    """The mean outcome in each tenth of the cross-validated predictions."""
+    columns = results.columns("crossval_samples.tsv")
+    predicted, outcome = numbers(columns["mean"]), numbers(columns["outcome"])
+    groups = np.array_split(np.argsort(predicted, kind="stable"), min(10, len(outcome) // 2))
+    across, up = (np.array([each[own].mean() for own in groups]) for each in (predicted, outcome))
+    errors = [Z * outcome[own].std(ddof=1) / len(own) ** 0.5 for own in groups]
+    figure, axes = c.canvas(3.6, 3.8)
+    axes.errorbar(across, up, errors, fmt="o", color=c.BLUE)
+    axes.axline((across.mean(), across.mean()), slope=1, color=c.GREY, lw=0.8, linestyle="--")
+    axes.set(xlabel="Predicted mean", ylabel="Observed mean")
     return figure
 
 

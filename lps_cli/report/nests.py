@@ -1,4 +1,4 @@
-"""Patterns that contain one another. Each one's odds ratio then tells only a part of the story.
+"""Patterns that contain one another. Each one's effect then tells only a part of the story.
 
 With `a` and `a & b` in a model, a carrier of both has the product of their odds ratios. So the
 samples are grouped by which patterns of a nest they carry, and all are set against one group.
@@ -22,8 +22,8 @@ MOST_SHOWN = 16  # groups of one nest
 class Group(NamedTuple):
     carried: list[int]  # places in the model
     samples: int
-    cases: int
-    odds: Row  # odds_ratio, ci_low and ci_high; the last two NaN if they cannot be had
+    total: float  # of the outcome, which for a binary one counts the cases
+    effect: Row  # its size, ci_low and ci_high; the last two NaN if they cannot be had
 
 
 class Nest(NamedTuple):
@@ -106,7 +106,9 @@ def _nest(results: Results, members: Sequence[int], covariance: Array) -> Nest:
     effects = [results.model.patterns[place] for place in members]
     held = np.array([carriers(results, effect) for effect in effects]).T
     kinds, kind, sizes = np.unique(held, axis=0, return_inverse=True, return_counts=True)
-    cases = np.bincount(kind.ravel(), cases_of(results, effects[0].component))
+    outcome = results.dataset.outcomes[0]
+    outcome = cases_of(results, effects[0].component) if results.scale.is_odds else outcome
+    totals = np.bincount(kind.ravel(), outcome)
     # The reference carries none of the patterns, or if all samples carry one, is the largest.
     ranking = sorted(range(len(kinds)), key=lambda at: (kinds[at].any(), -sizes[at]))
     coefficients, own = np.array([e.coefficient for e in effects]), np.ix_(members, members)
@@ -115,6 +117,6 @@ def _nest(results: Results, members: Sequence[int], covariance: Array) -> Nest:
         contrast = kinds[at].astype(float) - kinds[ranking[0]]
         error = float(np.sqrt(np.maximum(contrast @ covariance[own] @ contrast, 0)))
         carried = [members[place] for place in np.flatnonzero(kinds[at]).tolist()]
-        odds = Estimate(float(contrast @ coefficients), error).columns()
-        groups.append(Group(carried, int(sizes[at]), int(cases[at]), odds))
+        effect = Estimate(float(contrast @ coefficients), error).columns(results.scale.family)
+        groups.append(Group(carried, int(sizes[at]), float(totals[at]), effect))
     return Nest(list(members), groups)

@@ -25,6 +25,7 @@ from lps_cli.report import (
     search_figures,
     wording,
 )
+from lps_cli.report.cautions import shared_gains
 from lps_cli.report.findings import findings, headline
 from lps_cli.report.nests import nests
 from lps_cli.report.results import Results
@@ -69,7 +70,8 @@ def _figures(results: Results, screen: ScreenPlots | None) -> dict[str, Callable
         model_figures.forest: has_patterns,
         model_figures.network: has_patterns and any(row["order"] > 1 for row in results.patterns),
         model_figures.false_patterns: "scramble" in results,
-        model_figures.roc: "crossval" in results,
+        model_figures.roc: "crossval" in results and results.scale.is_odds,
+        model_figures.predictions: "crossval" in results and not results.scale.is_odds,
         search_figures.scores: has_path,
         search_figures.coefficients: has_path,
         search_figures.elimination: "backward" in results and len(results.rows("backward.tsv")) > 1,
@@ -81,7 +83,9 @@ def _figures(results: Results, screen: ScreenPlots | None) -> dict[str, Callable
     for number, tested in enumerate(
         results.findings.accepted if "interactions" in results else (), 1
     ):
-        figures[f"interaction-{number}"] = functools.partial(interaction_figures.risks, tested)
+        figures[f"interaction-{number}"] = functools.partial(
+            interaction_figures.risks, tested, results.scale
+        )
     if screen is not None and screen.tested:
         figures |= {"manhattan": screen.manhattan, "qq": screen.qq}
     return figures
@@ -93,6 +97,8 @@ def _content(results: Results) -> dict[str, Any]:
     content = {
         "results": results,
         "w": wording,
+        "scale": results.scale,
+        "shared_gains": shared_gains(results) if "interactions" in results else [],
         "answers": answers,
         "most_cells": interaction_figures.MOST_CELLS,
         "path_text": path_text,

@@ -11,6 +11,7 @@ from lps_cli.pipeline.dataset import Dataset
 from lps_cli.pipeline.model import PatternModel
 from lps_cli.pipeline.outcome_cells import EmptyCell, empty_cells
 from lps_cli.pipeline.settings import Settings
+from lps_cli.report.scale import Scale
 from lps_cli.runtime.bits import Array
 from lps_cli.runtime.lazy import lazy
 from lps_cli.store import history
@@ -21,6 +22,7 @@ from lps_cli.store.manifest import FILES
 from lps_cli.store.model_file import read_model
 from lps_cli.store.tsv import read_tsv
 from lps_cli.store.work_files import Coefficients, read_coefficients
+from lps_cli.study.outcome import OutcomeCoding
 from lps_cli.tables.lists import listed_samples
 
 Row = dict[str, Any]
@@ -47,6 +49,12 @@ class Results:
         columns = self.columns(name)
         values = [[_value(key, cell) for cell in cells] for key, cells in columns.items()]
         return [dict(zip(columns, row, strict=True)) for row in zip(*values, strict=True)]
+
+    @lazy
+    def scale(self) -> Scale:
+        facts = (self.facts(step) for step in ("screen", "expand", "interactions") if step in self)
+        found = next((each["quantitative"] for each in facts if "quantitative" in each), None)
+        return Scale(OutcomeCoding(*found["outcome"]).shown) if found else Scale()
 
     @lazy
     def patterns(self) -> list[Row]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lps_cli.glm.families import GAUSSIAN
 from lps_cli.pipeline.dataset import Dataset
 from lps_cli.pipeline.model import Effect
 from lps_cli.report import wording as w
@@ -28,6 +29,9 @@ def risk_table(dataset: Dataset, effect: Effect) -> RiskTable:
     groups = _combinations(values > 0) if binary else _ranges(values.prod(axis=0))
     outcomes = [coding.name for coding in dataset.outcome_codings]
     measures = ["cases / all", "share"]
+    if dataset.outcome_codings[0].family is GAUSSIAN:
+        means = [(labels, _mean(dataset.outcomes[0, chosen])) for labels, chosen in groups]
+        return RiskTable(names, ["samples", "mean", "SD"], means, binary)
     if len(outcomes) > 1:
         pairs = [f"odds ratio, {a} with {b}" for a, b in itertools.combinations(outcomes, 2)]
         measures = ["samples", *outcomes, *pairs]
@@ -57,6 +61,11 @@ def _ranges(product: Array) -> Iterator[tuple[list[str], Array]]:
         chosen = (product > bottom) & (product <= top)
         ends = dict.fromkeys(w.number(end) for end in (product[chosen].min(), top))
         yield [" to ".join(ends)], chosen
+
+
+def _mean(values: Array) -> list[str]:
+    mean = w.number(values.mean(), 4) if len(values) else "–"
+    return [f"{len(values):,}", mean, w.number(values.std(ddof=1)) if len(values) > 1 else "–"]
 
 
 def _measures(outcomes: Array) -> list[str]:

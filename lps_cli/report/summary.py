@@ -3,10 +3,12 @@
 from collections.abc import Iterator, Sequence
 
 from lps_cli.errors import counted
-from lps_cli.inference.findings import NOT_SHOWN, TABLE
+from lps_cli.inference.findings import NOT_SHOWN
 from lps_cli.report import answers, candidates, nests, path_text
 from lps_cli.report import wording as w
+from lps_cli.report.cautions import cautions, counted_alleles, shared_gains
 from lps_cli.report.results import Results, Row
+from lps_cli.report.scale import Scale
 from lps_cli.store.findings_file import set_row
 
 _MOST_SHOWN = 10  # main effects
@@ -35,37 +37,55 @@ def closing(results: Results) -> str:
 
 
 def tests(results: Results) -> str:
-    mains = results.findings.main_effects
-    sets = [set_row(each) for each in results.findings.accepted]
-    first = [answers.main_lead(results), *_table(mains[:_MOST_SHOWN], "column", "p_main")]
+    findings, scale = results.findings, results.scale
+    mains, shown = findings.main_effects, findings.main_effects[:_MOST_SHOWN]
+    sets = [
+        set_row(each, findings.family) | {"allele": counted_alleles(each)}
+        for each in findings.accepted
+    ]
+    first = [answers.main_lead(results), *_table(shown, scale, "column", "p_main")]
     if len(mains) > _MOST_SHOWN:
         first.append(f"main_effects.tsv has the other {len(mains) - _MOST_SHOWN:,}.")
     second = [
         answers.interaction_lead(results),
-        *_table(sets, "columns", "p_interaction", "verdict"),
+        *_table(sets, scale, "columns", "p_interaction", "verdict"),
     ]
     if any(row["separated"] for row in [*mains, *sets]):
         second.append("* The data separate here, so the estimate is Firth's.")
+    second += [
+        f"Caution for {row['columns']}: {text}"
+        for row, each in zip(sets, findings.accepted, strict=True)
+        for text in cautions(each, scale)
+    ]
+    second += shared_gains(results)
     return "\n\n".join(
         filter(None, ["\n".join(first), "\n".join(second), answers.relatedness(results)])
     )
 
 
-def _table(rows: Sequence[Row], name: str, p: str, *more: str) -> list[str]:
+def _table(rows: Sequence[Row], scale: Scale, name: str, p: str, *more: str) -> list[str]:
+    alleles = [["allele", *(row["allele"] or "" for row in rows)]]
+    alleles *= any(row["allele"] for row in rows)
     columns = [
         [name, *(row[name] for row in rows)],
+        *alleles,
         ["form", *(row["form"] for row in rows)],
-        ["odds ratio", *(w.number(row["odds_ratio"]) + "*" * row["separated"] for row in rows)],
-        ["95% interval", *("NA" if row["form"] == TABLE else w.interval(row) for row in rows)],
+        [scale.noun, *(_marked(row, scale) for row in rows)],
+        ["95% interval", *map(w.interval, rows)],
         [p, *(w.p_value(row[p]) for row in rows)],
         *([each, *(row[each] for row in rows)] for each in more),
     ]
-    return [_aligned(columns, left=2)] if rows else []
+    return [_aligned(columns, left=2 + len(alleles))] if rows else []
+
+
+def _marked(row: Row, scale: Scale) -> str:
+    return w.number(row[scale.column]) + "*" * int(row["separated"])
 
 
 def _model_with_heading(results: Results) -> str:
     is_third = "interactions" in results and "backward" in results and bool(results.patterns)
-    return "The combinations that predict risk, by the lasso:\n" * is_third + model_table(results)
+    heading = f"The combinations that predict {results.scale.predicted}, by the lasso:\n"
+    return heading * is_third + model_table(results)
 
 
 def screen_result(results: Results) -> str:
@@ -75,9 +95,10 @@ def screen_result(results: Results) -> str:
 
 def search_size(results: Results) -> str:
     facts = results.facts("expand")
-    cases, order = " and ".join(f"{each:,}" for each in facts["cases"]), facts["order"]
+    order, cases = facts["order"], " and ".join(f"{each:,}" for each in facts.get("cases", ()))
+    cases = cases and f" ({cases} cases)"
     return (
-        f"{facts['samples']:,} samples ({cases} cases), {counted(facts['variables'], 'variable')}, "
+        f"{facts['samples']:,} samples{cases}, {counted(facts['variables'], 'variable')}, "
         f"{candidates.searched(results, f'candidate patterns up to order {order}')}."
     )
 
@@ -90,10 +111,12 @@ def model_table(results: Results) -> str:
         return "The final model is empty: no pattern was selected."
     columns = {
         "pattern": w.label,
-        "odds ratio": lambda row: w.number(row["odds_ratio"]) + "*" * int(row["separated"]),
+        results.scale.noun: lambda row: _marked(row, results.scale),
         "95% interval": w.interval,
-        "cases": lambda row: w.count(row["cases"]),
-        "controls": lambda row: w.count(row["controls"]),
+        "cases": lambda row: w.count(row.get("cases")),
+        "controls": lambda row: w.count(row.get("controls")),
+        "carriers": lambda row: w.count(row.get("carriers")),
+        "mean": lambda row: w.number(row.get("mean"), 4),
         "p_adjusted": lambda row: w.p_value(row["p_adjusted"]),
         "refound": lambda row: w.share(row["refound"]),
         "verdict": lambda row: ("interactions" in results and row.get("verdict")) or "NA",
@@ -104,20 +127,26 @@ def model_table(results: Results) -> str:
 
 
 def _footnotes(results: Results) -> Iterator[str]:
+    scale = results.scale
     if "interactions" in results and any(
         row.get("verdict") == NOT_SHOWN for row in results.patterns
     ):
         yield (
-            "not shown: it predicts risk here, without being shown to be a main effect or an "
-            "interaction."
+            f"not shown: it predicts {scale.predicted} here, without being shown to be a main "
+            f"effect or an interaction."
         )
     if results.settings.fit.tune_set:
         yield "Estimates and counts leave out the samples of the tuning set."
     if results.settings.coding.coding == "additive":
         snp = "standardised" if results.settings.coding.standardize else "a SNP's is copies − 1"
-        yield f"Odds ratios are for one unit of the product of coded values ({snp})."
+        yield (
+            f"{scale.noun.capitalize()}s are for one unit of the product of coded values ({snp})."
+        )
     elif any(nests.containing(results)):
-        yield "Some patterns contain others: a carrier has the product of their odds ratios."
+        yield (
+            f"Some patterns contain others: a carrier has the {scale.combined} of their "
+            f"{scale.noun}s."
+        )
     if results.settings.outcomes > 1:
         yield "Each odds ratio holds where the outcomes outside its brackets are absent."
     if any(row["separated"] for row in results.patterns):
@@ -136,8 +165,10 @@ def false_pattern_rates(results: Results) -> str:
 
 def crossval_table(results: Results) -> str:
     rows = results.rows("crossval.tsv")
-    measures = ("auc", "accuracy", "sensitivity", "specificity")
-    alone = ["auc_covariates"] * (bool(results.model.covariates) and "auc_covariates" in rows[0])
+    measures: tuple[str, ...] = ("auc", "accuracy", "sensitivity", "specificity")
+    measures = measures if results.scale.is_odds else ("r2", "rmse")
+    alone = [f"{measures[0]}_covariates"]
+    alone *= bool(results.model.covariates) and alone[0] in rows[0]
     return _aligned(
         [
             ["fold", *(str(row["fold"]).removesuffix(".0") for row in rows)],

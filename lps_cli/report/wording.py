@@ -4,8 +4,10 @@ import math
 from collections.abc import Iterable, Sequence
 
 from lps_cli.coding.variable import Variable
+from lps_cli.genotypes.chromosomes import is_on_a_map
 from lps_cli.pipeline.model import Effect
 from lps_cli.report.results import Results, Row
+from lps_cli.report.scale import Scale
 
 NULL_NAMES = {"outcome": "no association", "model": "this model as the truth"}
 SCORE_NAMES = {
@@ -60,7 +62,24 @@ def share(value: float | None) -> str:
 
 def interval(row: Row) -> str:
     ends = number(row["ci_low"]), number(row["ci_high"])
-    return (" to " if "e" in "".join(ends) else "–").join(ends)
+    return (
+        "NA" if ends[0] == "NA" else (" to " if set("e-") & set("".join(ends)) else "–").join(ends)
+    )
+
+
+def estimate(row: Row, scale: Scale) -> str:
+    return f"{number(row[scale.column])} (95% interval {interval(row)})"
+
+
+def carriers(row: Row) -> float | None:
+    """Of a row of model.tsv; None for a numeric pattern."""
+    if "carriers" in row:
+        return row["carriers"]
+    return None if row["cases"] is None else row["cases"] + row["controls"]
+
+
+def position(text: str) -> str:
+    return f"{float(text):g} cM" if is_on_a_map(text) else f"{int(text):,}"
 
 
 def label(row: Row) -> str:
@@ -75,7 +94,9 @@ def order(value: float | str) -> str:
 def is_placed(variable: Variable) -> bool:
     """PLINK writes 0 for an unknown chromosome or position."""
     chromosome = variable.chromosome.casefold().removeprefix("chr")
-    return chromosome not in ("", "0", "un", "na", ".") and int(variable.position or 0) > 0
+    return chromosome not in ("", "0", "un", "na", ".") and (
+        is_on_a_map(variable.position) or int(variable.position or 0) > 0
+    )
 
 
 def placed(effects: Iterable[Effect]) -> list[Variable]:

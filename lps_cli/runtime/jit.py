@@ -118,7 +118,8 @@ class _KernelCache(caching.NullCache):
         self._name = name
 
     def _path(self, signature: Any, context: Any) -> Path:
-        source = _source_digest(_KERNEL_PACKAGES.index(self._name.split(".")[1]) + 1)
+        own = [at for at, each in enumerate(_KERNEL_PACKAGES, 1) if f".{each}." in self._name]
+        source = _source_digest(min(own, default=len(_KERNEL_PACKAGES)))
         key = f"{source} {signature} {context.codegen().magic_tuple()}"
         return cache_folder() / f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
 

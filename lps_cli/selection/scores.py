@@ -29,6 +29,8 @@ def optimism(design: Design, mean: Array, products: Array, curvature: Array | No
     spare = design.samples - design.width
     if spare <= 0:
         return math.inf
+    if design.is_gaussian:
+        return gaussian_optimism(design.samples, design.width)
     if curvature is None:
         curvature = hessian(design, np.arange(design.width), mean)
     misfit = float(design.response[0] @ (1 - mean[0])) / spare
@@ -40,6 +42,12 @@ def optimism(design: Design, mean: Array, products: Array, curvature: Array | No
     variances = rank.mean_variances(curvature, products)[0]
     separated = variances < rank.SATURATED
     return float((1 / variances[~separated]).sum() * misfit + separated.sum())
+
+
+def gaussian_optimism(samples: int, width: int) -> float:
+    """The same γ for squared error. tr H is the number of columns N, and Σ y (y − ŷ) is the RSS.
+    In units of log-likelihood it is divided by the variance, RSS ÷ n, which leaves Nn ÷ (n − N)."""
+    return width * samples / (samples - width) if samples > width else math.inf
 
 
 def _trace_of_quotient(curvature: Array, products: Array) -> float:
@@ -83,19 +91,21 @@ class Criterion:
         curvature: Array | None = None,
     ) -> dict[str, float]:
         """Every score of a fit with independent columns, whose Gram matrix is `products`."""
-        samples = design.samples
         loss, mean = fitted(design, coefficients)
         gamma = optimism(design, mean, products, curvature) if len(mean) == 1 else math.nan
-        scores = self.scores_given(loss, gamma, samples, design.width, terms)
+        scores = self.scores_given(design, loss, gamma, design.width, terms)
         if self.held_out is not None:
             unseen = self.held_out.design(terms)
-            scores["tune_set"] = fitted(unseen, coefficients)[0] / unseen.samples
+            scores["tune_set"] = (
+                unseen.deviance(fitted(unseen, coefficients)[0]) / 2 / unseen.samples
+            )
         return scores
 
     def scores_given(
-        self, loss: float, gamma: float, samples: int, width: int, terms: Sequence[Term]
+        self, design: Design, loss: float, gamma: float, width: int, terms: Sequence[Term]
     ) -> dict[str, float]:
         """Those that follow from the loss and γ. All rise with both."""
+        samples, loss = design.samples, design.deviance(loss) / 2
         scores = {
             "neg_loglik": loss / samples,
             "gacv": (loss + gamma) / samples,
@@ -103,5 +113,9 @@ class Criterion:
             "bic": (loss + 0.5 * math.log(samples) * width) / samples,
         }
         if self.name == "bgacv2":
-            scores["bgacv2"] = scores["bgacv"] * imbalance(terms, self.max_order)
+            # For squared error the factor multiplies the variance, so that units do not matter.
+            factor, plain = imbalance(terms, self.max_order), scores["bgacv"]
+            scores["bgacv2"] = (
+                plain + math.log(factor) / 2 if design.is_gaussian else plain * factor
+            )
         return scores

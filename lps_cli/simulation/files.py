@@ -105,7 +105,8 @@ def _write_plink(study: Simulated, folder: Path) -> list[str]:
     sites = study.sites(len(names))
     bim = (f"{c}\t{name}\t0\t{at}\tG\tA\n" for name, (c, at) in zip(names, sites, strict=True))
     write_bytes(prefix.with_suffix(".bim"), "".join(bim).encode())
-    status = next(iter(study.outcomes.values())) + 1
+    outcome = next(iter(study.outcomes.values()))
+    status = outcome if outcome.dtype.kind == "f" else outcome + 1
     fam = (f"{iid} {iid} 0 0 0 {code}\n" for iid, code in zip(ids, status.tolist(), strict=True))
     write_bytes(prefix.with_suffix(".fam"), "".join(fam).encode())
     words = ["--bfile", str(prefix)]

@@ -1,4 +1,4 @@
-"""Case–control studies as genetics has them: loci that add up, linkage, ancestry and relatives.
+"""Studies as genetics has them: loci that add up, linkage, ancestry and relatives.
 
 Cases and controls are drawn from a population in which one in ten is a case. Unless a scenario
 says otherwise, its other SNPs are unlinked, with allele frequencies from 0.1 to 0.5.
@@ -218,6 +218,28 @@ def _families(generator: Generator, samples: int = 1200, variables: int = 4000) 
     return study
 
 
+def _quantitative(generator: Generator, samples: int = 3000, variables: int = 300) -> Simulated:
+    """Systolic blood pressure in a cohort, in mmHg, with skewed noise."""
+    draws.require(variables, 12)
+    frequencies = generator.uniform(0.1, 0.5, variables)
+    places = (np.arange(1, 12, 2) * variables // 12).tolist()
+    frequencies[places] = 0.35
+    snps = draws.unlinked_snps(generator, frequencies, samples)
+    *loci, first, second, third = snps[places]
+    age = generator.integers(35, 75, samples)
+    smoking = draws.coins(generator, 1, samples, 0.3)[0].astype(np.int8)
+    mean = 95 + 0.5 * age + np.array([2.5, 3, -2.5]) @ loci + 3 * smoking
+    mean += 8.0 * (first > 0) * (second > 0) + 6.0 * third * smoking
+    pressure = (mean + 4 * (generator.gamma(9, size=samples) - 9)).round(1)
+    study = Simulated(
+        {"sbp": pressure}, None, [], {"pheno_name": ("sbp",)}, snps, {"smoking": smoking}
+    )
+    names = [f"snp{place + 1}" for place in places]
+    study.covariates, study.loci, study.spacing = {"age": age}, [*names, "smoking"], _FAR_APART
+    study.interactions = [(names[3], names[4]), (names[5], "smoking")]
+    return study
+
+
 _PLAIN: tuple[Any, ...] = (
     _additive,
     _weak_additive,
@@ -231,6 +253,7 @@ _PLAIN: tuple[Any, ...] = (
     _curved,
     _biobank,
     _families,
+    _quantitative,
 )
 MAKERS: dict[str, Callable[..., Simulated]] = {
     **{make.__name__.lstrip("_").replace("_", "-"): make for make in _PLAIN},

@@ -13,9 +13,7 @@ def command(options: Options) -> None:
         analysis, folder = session.resumed("crossval"), session.folder
         folds, seed = options.crossval.folds, session.remembered_seed()
         result = cross_validate(analysis, folds, seed)
-        samples = id_columns(analysis.study.samples)
-        names = "fold", "outcome", "probability", "probability_covariates"
-        samples += [(name, getattr(result, name)) for name in names]
+        samples = id_columns(analysis.study.samples) + result.samples()
         used = Options(crossval=CrossvalOptions(folds), scramble=ScrambleOptions(seed=seed))
         with folder.staging() as stage:
             write_tsv(stage / "crossval.tsv", by_column(result.rows()))

@@ -145,7 +145,7 @@ def _write(session: Session, stage: Path, analysis: Analysis, record: Record) ->
     facts |= {"order": len(by_order), "outcomes": [each.name for each in dataset.outcome_codings]}
     if analysis.settings.screen is None:
         facts |= announced(inflation_of(analysis.study))
-    return session.finished(record, **facts, **sizes(dataset.outcomes))
+    return session.finished(record, **facts, **sizes(dataset))
 
 
 def _export(session: Session, analysis: Analysis, record: Record) -> None:

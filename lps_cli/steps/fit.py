@@ -67,9 +67,10 @@ def commit(session: Session, analysis: Analysis, record: Record) -> None:
     records = history.records_before(session.folder, "fit") | {"fit": record}
     analysis.ledger = _group_ledger(session, analysis, records)
     best, name = analysis.path.best, analysis.settings.path_score
+    penalty = best.fit.penalties[0, 0] * analysis.search.problem.base.unit
     log.info(
         f"Step 1 chose {counted(len(best.fit.terms), 'pattern')} at λ = "
-        f"{best.fit.penalties[0, 0]:.4g}, with {name} {best.scores[name]:.5f}."
+        f"{penalty:.4g}, with {name} {best.scores[name]:.5f}."
     )
     with session.folder.staging() as stage:
         _write_table(stage, analysis)
@@ -88,7 +89,8 @@ def _write_table(stage: Path, analysis: Analysis) -> None:
     path, codings = analysis.path, analysis.dataset.outcome_codings
     selected, rows = path.selected, []
     for place, point in enumerate(path.points):
-        fit, scores = point.fit, dict(point.scores)
+        penalties = point.fit.penalties * analysis.search.problem.base.unit
+        fit, scores = replace(point.fit, penalties=penalties), dict(point.scores)
         row = {"lambda": fit.penalties[0, 0], "lambda_interaction": fit.penalties[0, 1]}
         row["patterns"] = len(fit.terms)
         row |= {name: scores.pop(name) for name in ("neg_loglik", "gacv", "bgacv")}
@@ -109,7 +111,7 @@ def _coefficients(analysis: Analysis) -> Coefficients:
         dict(
             zip(
                 map(labels.__getitem__, p.fit.terms),
-                p.fit.coefficients[fixed:].tolist(),
+                search.in_units(p.fit.coefficients)[fixed:].tolist(),
                 strict=True,
             )
         )

@@ -57,7 +57,7 @@ def command(options: Options) -> None:
             ledger = _shared_ledger(session, base, record)
         if session.shard:
             return _do_shard(session, plan, tests, record, ledger)
-        plan.require_finished(tests.stepwise.search.units if options.job.merge else {}, ledger)
+        plan.require_finished(tests.stepwise.scans.units if options.job.merge else {}, ledger)
         _commit(session, tests, analysis, record, ledger, base)
         show(summary.overview(session.results))
 
@@ -149,7 +149,9 @@ def _with_study(session: Session, options: Options, base: Records) -> Options:
 def _analysis(session: Session, base: Records, options: Options) -> Analysis:
     if not base:
         settings = Settings.of(options.without(_TESTS))
-        return checked_analysis(options.data, settings, session.workers, seed=options.seed)
+        return checked_analysis(
+            options.data, settings, session.workers, seed=options.seed, fills=False
+        )
     history.verify_inputs(base, needed=True)
     if "expand" in base:
         last = "scramble" if "backward" in session.folder.records else "fit"
@@ -189,7 +191,7 @@ def _do_shard(
     if not (folder.path / manifest.NAME).exists():  # so that a merge need not name the data
         manifest.write_manifest(folder.path, folder.path, {})
     plan.announce(record.options)
-    tests.stepwise.search.run(session.workers, ledger, shard)
+    tests.stepwise.scans.run(session.workers, ledger, shard)
     log.info(f"Shard {shard.number}/{shard.total} is done. When all are, run --merge.")
 
 
@@ -203,8 +205,10 @@ def _commit(
 ) -> None:
     folder, study, hypotheses = session.folder, analysis.study, tests.hypotheses
     facts = {} if base else announced(inflation_of(study))
+    if "expand" not in base:
+        tests.report_missing_calls()
     findings = tests.findings(ledger)
-    facts |= tests.facts() | sizes(study.outcomes) | {"order": hypotheses.order}
+    facts |= tests.facts() | sizes(study) | {"order": hypotheses.order}
     with folder.staging() as stage:
         write_findings(stage, findings)
         if base and "backward" in folder.records:

@@ -3,7 +3,15 @@
 from dataclasses import replace
 
 from lps_cli.errors import UsageError
-from lps_cli.options import SOURCES, CodingOptions, DataOptions, Options, SearchOptions, declared
+from lps_cli.options import (
+    SOURCES,
+    CodingOptions,
+    DataOptions,
+    Options,
+    PathOptions,
+    SearchOptions,
+    declared,
+)
 from lps_cli.pipeline.analysis import Analysis
 from lps_cli.pipeline.checks import check_covariates, check_variables
 from lps_cli.pipeline.exact_path import check_outcome, exact_path
@@ -28,11 +36,12 @@ def command(options: Options) -> None:
 def _of_analysis(session: Session) -> Analysis:
     for option in session.options.among([*declared(DataOptions), CodingOptions.standardize]):
         raise UsageError(f"{option.flag} is for the path of a table. Add --table, or leave it out.")
-    if session.options.path.family != "binomial":
-        raise UsageError(
-            "An analysis has cases and controls, so its path is binomial. Add --table."
-        )
     analysis = session.resumed("path", Options())
+    family = analysis.dataset.family.name
+    if session.options.has(PathOptions.family) and session.options.path.family != family:
+        raise UsageError(
+            f"The outcome of this analysis is {family}, and so is its path. Add --table."
+        )
     session.budget.check(analysis.dataset, analysis.settings)
     return analysis
 
@@ -52,13 +61,14 @@ def _of_table(session: Session) -> Analysis:
 
 
 def _commit(session: Session, analysis: Analysis, before: Records) -> None:
-    record, knots = session.new_record("path"), exact_path(analysis.search, session.options.path)
+    options = session.options.path
+    if before:
+        options = replace(options, family=analysis.dataset.family.name)
+    record, knots = session.new_record("path"), exact_path(analysis.search, options)
     with session.folder.staging() as stage:
         write_tsv(stage / "knots.tsv", knots.columns)
         model = with_provenance(knots.model, analysis, {**before, "path": record})
         model = replace(model, provenance=model.provenance | {"path_ending": knots.ending})
         write_model(stage / "path_model.json", model)
-        done = session.finished(
-            record, **sizes(analysis.dataset.outcomes), of_analysis=bool(before)
-        )
+        done = session.finished(record, **sizes(analysis.dataset), of_analysis=bool(before))
         session.folder.commit(stage, {"path": done}, "path")

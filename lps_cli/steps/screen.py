@@ -41,9 +41,7 @@ def write(session: Session, stage: Path, analysis: Analysis, record: Record) -> 
     write_kept(stage, np.array(analysis.study.column_names, object)[kept.columns].tolist())
     facts = {"columns": len(screen.kept), "kept": count, "snps_tested": kept.snps_tested}
     facts |= announced(inflation_of(analysis.study, screen.p_joint[: len(analysis.study.snps)]))
-    return session.finished(
-        record, **facts, penalty=screen.penalty, **sizes(analysis.study.outcomes)
-    )
+    return session.finished(record, **facts, penalty=screen.penalty, **sizes(analysis.study))
 
 
 def _write_table(stage: Path, analysis: Analysis) -> None:

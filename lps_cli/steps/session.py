@@ -11,13 +11,14 @@ from typing import Any
 
 from lps_cli.association.inflation import Inflation
 from lps_cli.errors import UsageError
+from lps_cli.glm.families import BINOMIAL
 from lps_cli.messages import log, muted, printable
 from lps_cli.options import SOURCES, CodingOptions, DataOptions, Options, ScrambleOptions, declared
 from lps_cli.options.catalogue import recorded_by
 from lps_cli.pipeline.analysis import Analysis
+from lps_cli.pipeline.dataset import Dataset
 from lps_cli.pipeline.size import Budget
 from lps_cli.report.results import Results
-from lps_cli.runtime.bits import Array
 from lps_cli.runtime.units import Shard
 from lps_cli.runtime.workers import Workers
 from lps_cli.store import history, inputs, manifest, work_files
@@ -125,9 +126,13 @@ def require_data(options: Options, or_earlier: bool = False) -> None:
         raise UsageError("No data were given. Use --bfile, --pfile, --vcf or --table.")
 
 
-def sizes(outcomes: Array) -> dict[str, Any]:
-    """The facts of a study's size, for a record."""
-    return {"samples": outcomes.shape[1], "cases": (outcomes == 1).sum(axis=1).tolist()}
+def sizes(data: Study | Dataset) -> dict[str, Any]:
+    """The facts of a study's size and outcome, for a record."""
+    outcomes, coding = data.outcomes, data.outcome_codings[0]
+    if coding.family is BINOMIAL:
+        return {"samples": data.size, "cases": (outcomes == 1).sum(axis=1).tolist()}
+    spread = {"mean": outcomes.mean(), "sd": outcomes.std(ddof=1), "outcome": coding}
+    return {"samples": data.size, "quantitative": spread}
 
 
 def announced(inflation: Inflation | None) -> dict[str, Any]:

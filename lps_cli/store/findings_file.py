@@ -8,37 +8,40 @@ from pathlib import Path
 from typing import Any
 
 from lps_cli.glm.estimates import Estimate
-from lps_cli.inference.findings import Findings, Tested
+from lps_cli.glm.families import BINOMIAL, Family
+from lps_cli.inference.findings import Findings, Row, Tested
 from lps_cli.pipeline.dataset import pattern_name
 from lps_cli.store.atomic import write_bytes
 from lps_cli.store.folder import Folder
 from lps_cli.store.history import reading
-from lps_cli.store.tsv import Columns, by_column, write_tsv
+from lps_cli.store.tsv import Columns, by_column, named_for, write_tsv
 
-_ESTIMATE = ("form", "odds_ratio", "ci_low", "ci_high", "p")
-MAIN_COLUMNS = ("column", "chromosome", "position", "allele", *_ESTIMATE, "p_main", "separated")
-SET_COLUMNS = (
-    *("columns", "order", *_ESTIMATE, "p_interaction", "samples", "verdict", "separated"),
-    *("reri", "reri_low", "reri_high"),
-)
-CELL_COLUMNS = ("columns", "levels", "samples", "cases", "expected")
+
+def _columns(rows: Sequence[Row], family: Family, names: str) -> Columns:
+    return by_column(rows, named_for(family, names.split()))
 
 
 def main_columns(findings: Findings) -> Columns:
-    return by_column(findings.main_effects, MAIN_COLUMNS)
+    names = "column chromosome position allele form odds_ratio ci_low ci_high p p_main separated"
+    return _columns(findings.main_effects, findings.family, f"{names} beta se other_allele")
 
 
 def set_columns(findings: Findings) -> Columns:
-    return by_column([set_row(each) for each in (*findings.accepted, *findings.rest)], SET_COLUMNS)
+    rows = [set_row(each, findings.family) for each in (*findings.accepted, *findings.rest)]
+    names = "columns order form odds_ratio ci_low ci_high p p_interaction samples verdict separated"
+    more = "reri reri_low reri_high beta se alleles p_beyond_scale cautions"
+    return _columns(rows, findings.family, f"{names} {more}")
 
 
-def set_row(tested: Tested) -> dict[str, Any]:
+def set_row(tested: Tested, family: Family) -> dict[str, Any]:
     reri = tested.reri or dict.fromkeys(("reri", "low", "high"), math.nan)
     return {
         "columns": pattern_name(tested.columns),
         "order": len(tested.columns),
         "form": tested.form,
-        **tested.estimate.columns(),
+        "beta": tested.estimate.coefficient,
+        "se": tested.estimate.error,
+        **tested.estimate.columns(family),
         "p": tested.p,
         "p_interaction": tested.p_interaction,
         "samples": tested.samples,
@@ -47,6 +50,9 @@ def set_row(tested: Tested) -> dict[str, Any]:
         "reri": reri["reri"],
         "reri_low": reri["low"],
         "reri_high": reri["high"],
+        "alleles": pattern_name([snp["allele"] or "NA" for snp in tested.snps]) or None,
+        "p_beyond_scale": tested.p_beyond_scale,
+        "cautions": "; ".join(dict.fromkeys(each["kind"] for each in tested.cautions)) or None,
     }
 
 
@@ -56,9 +62,11 @@ def write_findings(stage: Path, findings: Findings) -> None:
         for tested in findings.accepted
         for cell in tested.cells
     ]
+    outcome = "cases" if findings.family is BINOMIAL else "mean"
+    names = f"columns levels samples {outcome} expected odds_ratio ci_low ci_high"
     write_tsv(stage / "main_effects.tsv", main_columns(findings), digits=8)
     write_tsv(stage / "interactions.tsv", set_columns(findings), digits=8)
-    write_tsv(stage / "interaction_cells.tsv", by_column(cells, CELL_COLUMNS), digits=8)
+    write_tsv(stage / "interaction_cells.tsv", _columns(cells, findings.family, names), digits=8)
     sets = {
         name: [each._asdict() for each in getattr(findings, name)] for name in ("accepted", "rest")
     }

@@ -76,7 +76,10 @@ def to_json(model: PatternModel) -> dict[str, Any]:
             for each in model.patterns
         ],
         "variables": [variable.to_json() for variable in model.variables],
-        "outcomes": [coding._asdict() for coding in model.outcomes],
+        "outcomes": [
+            dict(zip(("name", "case", "control"), each, strict=False)) for each in model.outcomes
+        ],
+        **({"transform": model.outcomes[0].transform} if model.family == "gaussian" else {}),
         "na": model.na,
         "checks": {v.name: v.checks_to_json() for v in model.variables if v.checks_to_json()},
         "provenance": model.provenance,
@@ -109,7 +112,9 @@ def _from_json(fields: dict[str, Any]) -> PatternModel:
     family, several = fields["family"], fields["family"] == _SEVERAL
     if family not in ("binomial", "gaussian", "poisson", _SEVERAL):
         raise ValueError(f"unknown family {family!r}")
-    outcomes = [OutcomeCoding(**coding) for coding in fields["outcomes"]]
+    if (transform := fields.get("transform", "none")) not in ("none", "log", "rank"):
+        raise ValueError(f"unknown transform {transform!r}")
+    outcomes = [OutcomeCoding(**coding, transform=transform) for coding in fields["outcomes"]]
     described = (
         each | fields.get("checks", {}).get(each["name"], {}) for each in fields["variables"]
     )

@@ -7,7 +7,7 @@ from typing import Any
 from lps_cli.pipeline.analysis import Analysis
 from lps_cli.store.folder import Folder
 from lps_cli.store.history import reading
-from lps_cli.store.tsv import Columns, by_column, read_tsv, write_tsv
+from lps_cli.store.tsv import Columns, by_column, named_for, read_tsv, write_tsv
 
 MODEL_COLUMNS = (
     *("pattern", "order", "coefficient", "se", "odds_ratio", "ci_low", "ci_high", "p_marginal"),
@@ -24,7 +24,8 @@ def model_columns(analysis: Analysis, *additions: Additions) -> Columns:
     for each in filter(None, additions):
         rows = [row | dict(more) for row, more in zip(rows, each, strict=True)]
     several = ("outcomes",) * (analysis.settings.outcomes > 1)
-    return by_column(rows, MODEL_COLUMNS + several + VERDICT_COLUMNS)
+    names = named_for(analysis.dataset.family, MODEL_COLUMNS + several + VERDICT_COLUMNS)
+    return by_column(rows, names)
 
 
 def fill_in(folder: Folder, stage: Path, additions: Additions) -> None:

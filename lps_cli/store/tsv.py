@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from lps_cli.glm.families import BINOMIAL, Family
 from lps_cli.store.atomic import replacing
 from lps_cli.tables.samples import Samples
 
@@ -80,6 +81,19 @@ def write_tsv(path: Path, columns: Columns, digits: int = 12) -> None:
 
 def by_column(rows: Sequence[Mapping[str, Any]], names: Sequence[str] = ()) -> Columns:
     return [(name, [row[name] for row in rows]) for name in names or rows[0]]
+
+
+def named_for(family: Family, names: Iterable[str]) -> list[str]:
+    """The columns of a table, with their counterparts if the outcome is quantitative."""
+    other = {
+        "odds_ratio": "beta",
+        "discovery_odds_ratio": "discovery_beta",
+        "cases": "carriers",
+        "controls": "mean",
+    }
+    return list(
+        dict.fromkeys(names if family is BINOMIAL else (other.get(each, each) for each in names))
+    )
 
 
 def id_columns(samples: Samples) -> list[tuple[str, Any]]:

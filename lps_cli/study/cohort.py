@@ -7,15 +7,17 @@ import numpy as np
 
 from lps_cli.errors import UsageError
 from lps_cli.genotypes.calls import MISSING_CALL, Genotypes, unpack_calls
-from lps_cli.genotypes.chromosomes import HUMAN_AUTOSOMES, Species
+from lps_cli.genotypes.chromosomes import HUMAN_AUTOSOMES, Species, is_on_a_map, place_of
 from lps_cli.genotypes.matching import SavedSnp, SnpColumn
 from lps_cli.genotypes.table.columns import genotypes_of, read_snp, snp_headings
 from lps_cli.genotypes.table.headings import is_raw
 from lps_cli.options import DataOptions
 from lps_cli.runtime.bits import Array
+from lps_cli.runtime.lazy import lazy
 from lps_cli.study import filters
 from lps_cli.study.outcome import OutcomeCoding
 from lps_cli.study.roles import read_covariates, read_outcomes
+from lps_cli.study.sex import IS_MALE, Sex, adjusted_for_sex, with_sex
 from lps_cli.study.sources import Sources
 from lps_cli.study.study import Study
 from lps_cli.tables.cells import Column
@@ -41,7 +43,7 @@ class Cohort:
         """Those with a name or at a place. With `deletion`, a table's dash is an allele."""
         variants, code = self._snps.variants, self._species.code
         named = np.where(variants.name == name, 2, variants.original_name == name)
-        known = position not in ("", "0") and code(chromosome) not in ("", "0")
+        known = place_of(chromosome, position) is not None and not is_on_a_map(position)
         places = np.flatnonzero(variants.position == position).tolist() if known else []
         there = [at for at in places if code(variants.chromosome[at]) == code(chromosome)]
         found = []
@@ -67,15 +69,41 @@ class FileCohort(Cohort):
         self._rows = np.flatnonzero(chosen)
         self.samples, self._snps = sources.samples.take(self._rows), snps.take_samples(self._rows)
         self._species = Species(options.chr_set or (file and file.autosomes) or HUMAN_AUTOSOMES)
+        self._all_snps = snps
         self._headings = snp_headings(sources.main.table) if sources.main else {}
 
     @property
     def names(self) -> Sequence[str]:
         return [*self._snps.variants.name, *(n for s in self._sources.sheets for n in s.names)]
 
+    @lazy
+    def _with_sex(self) -> tuple[Genotypes, Sex]:
+        return with_sex(self._sources, self._all_snps, self._species, needed=True)
+
+    def candidates(self, snp: SavedSnp) -> list[SnpColumn]:
+        file = self._sources.genotype_file
+        if file and file.from_dosages and self._species.code(snp.chromosome) in ("X", "Y"):
+            self._snps = self._with_sex[0].take_samples(self._rows)
+        return super().candidates(snp)
+
+    def with_sex_for(self, snps: Sequence[SavedSnp], covariates: list[Column]) -> list[Column]:
+        """The covariates, with sex if one of some SNPs needs that."""
+        if not any(self._species.code(snp.chromosome) in ("X", "Y") for snp in snps):
+            return covariates
+        return adjusted_for_sex(covariates, self._with_sex[1].take(self._rows))
+
     def outcome(self, known: OutcomeCoding) -> tuple[Array, OutcomeCoding]:
-        """1, 0 or NaN for each sample, by the rules of a study. `known` is the model's."""
-        values, codings = read_outcomes(self._sources, True, known)
+        """Each sample's outcome, untransformed, by a study's rules. `known` is the model's."""
+        options = self._sources.options
+        if options.family_ not in (None, known.family.name) or options.transform not in (
+            "none",
+            known.transform,
+        ):
+            raise UsageError(
+                f"The saved outcome is {known.family.name}, with --transform {known.transform}, "
+                f"and so is this cohort's. Leave out --family and --transform."
+            )
+        values, codings = read_outcomes(self._sources, known.family.name, known)
         if len(codings) > 1:
             raise UsageError("--pheno-name names several outcomes, and one is needed here.")
         return values[0, self._rows], codings[0]
@@ -96,6 +124,8 @@ class FileCohort(Cohort):
 
     def column(self, name: str, as_labels: bool) -> Column | None:
         sheets = self._sources.sheets
+        if name == IS_MALE and not any(name in sheet.table for sheet in sheets):
+            return Column(name, self._with_sex[1].male[self._rows])
         (heading,) = spelt([name], [n for each in sheets for n in each.table.names], "The model's")
         for sheet in sheets:
             if heading in sheet.table:

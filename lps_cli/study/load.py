@@ -9,14 +9,16 @@ import numpy as np
 from lps_cli.errors import DataError, UsageError, counted, first_few
 from lps_cli.genotypes.calls import Genotypes
 from lps_cli.genotypes.chromosomes import AFTER_THE_AUTOSOMES, Species, species_of
+from lps_cli.glm.families import BINOMIAL
 from lps_cli.messages import log
 from lps_cli.options import DataOptions
 from lps_cli.study import filters
 from lps_cli.study.account import describe_columns, warn_of_missing_codes
 from lps_cli.study.missing import drop_incomplete
-from lps_cli.study.outcome import one_class_only
+from lps_cli.study.outcome import one_class_only, transformed
 from lps_cli.study.quality import Pedigree, by_calls, well_called
-from lps_cli.study.roles import read_columns, read_covariates, read_outcomes
+from lps_cli.study.roles import in_both_roles, read_columns, read_covariates, read_outcomes
+from lps_cli.study.sex import adjusted_for_sex, with_sex
 from lps_cli.study.sources import Sources
 from lps_cli.study.study import Study
 from lps_cli.tables.cells import Column
@@ -29,14 +31,15 @@ def load_study(
     frame: Table | None = None,
     family: str | None = None,
     seed: int = 0,
+    fills: bool = True,
 ) -> Study:
     """Read, align and filter a study.
 
     With a `family`, as for an exact path, no column of a table is taken for a SNP, text is
     left out, and the outcome of any family but the binomial is kept as numbers. The `seed` is
-    that of --missing-genotypes random.
+    that of --missing-genotypes random. Without `fills`, nothing will fill a missing value.
     """
-    sources, binary = Sources(options, frame, cut_columns), family in (None, "binomial")
+    sources = Sources(options, frame, cut_columns)
     options, cut_columns = sources.options, sources.cut_columns
     for names, option in (
         (options.ignore, "--ignore"),
@@ -45,16 +48,18 @@ def load_study(
         ({each.rpartition("=")[0] for each in options.na} - {""}, "--na"),
     ):
         sources.require_known(names, option)
-    outcomes, codings = read_outcomes(sources, binary)
+    outcomes, codings = read_outcomes(sources, family)
+    binary = codings[0].family is BINOMIAL
     taken = [coding.name for coding in codings]
     covariates = read_covariates(sources, taken)
-    taken += [column.name for column in covariates]
+    both = in_both_roles(sources, covariates)
+    taken += [column.name for column in covariates if column.name not in both]
     split = read_columns(sources, taken, cut_columns, family is None)
     snps, factors = split.snps, split.factors if family is None else _numeric_only(split.factors)
     describe_columns(sources, [each.name for each in codings], covariates, factors, split)
     warn_of_missing_codes([*factors, *covariates])
-    fills = options.missing_genotypes in ("mode", "random"), options.missing_factors == "mode"
-    study = Study(sources.samples, outcomes, codings, covariates, snps, factors, *fills)
+    filled = options.missing_genotypes in ("mode", "random"), options.missing_factors == "mode"
+    study = Study(sources.samples, outcomes, codings, covariates, snps, factors, *filled)
     declared = sources.genotype_file.autosomes if sources.genotype_file else None
     species = species_of(snps.variants.chromosome, declared, options.chr_set)
     study = replace(
@@ -62,8 +67,12 @@ def load_study(
         autosomes=_autosomes(snps, species),
         fill_seed=seed if options.missing_genotypes == "random" else None,
     )
-    study = _filtered(study, options, _pedigree(sources, species), binary)
-    study = drop_incomplete(study, options)
+    study = _filtered(study, sources, species, binary)
+    study = drop_incomplete(study, options, fills)
+    if not binary:
+        study = replace(
+            study, outcomes=transformed(study.outcomes[0], codings[0], study.samples)[None]
+        )
     _require_usable(study, cut_columns, binary)
     return study
 
@@ -80,21 +89,21 @@ def _autosomes(snps: Genotypes, species: Species) -> Genotypes:
     return snps.take(np.flatnonzero(~others)) if others.any() else snps
 
 
-def _pedigree(sources: Sources, species: Species) -> Pedigree:
-    file, everyone = sources.genotype_file, np.ones(len(sources.samples), bool)
-    if file is None:
-        return Pedigree(species, ~everyone, everyone)
-    return Pedigree(species, file.sex == 1, file.founders)
-
-
-def _filtered(study: Study, options: DataOptions, pedigree: Pedigree, binary: bool) -> Study:
+def _filtered(study: Study, sources: Sources, species: Species, binary: bool) -> Study:
     """In PLINK's order. X, Y and MT count towards --mind even where they are then left out."""
+    options, file = sources.options, sources.genotype_file
     rows = np.flatnonzero(filters.chosen_samples(study.samples, options))
-    snps = filters.by_name_and_place(study.snps, options, pedigree.species)
+    snps = filters.by_name_and_place(study.snps, options, species)
+    sex_linked = species.on(snps.variants.chromosome, ("X", "Y"))
+    snps, sex = with_sex(sources, snps, species, needed=bool(options.chr))
+    founders = np.ones(study.size, bool) if file is None else file.founders
+    pedigree = Pedigree(species, sex.male == 1, founders)
     if options.mind is not None and len(snps):
         rows = rows[well_called(snps.take_samples(rows), pedigree.take(rows), options.mind)]
-    snps = snps if options.chr else filters.without_haploid(snps, pedigree.species)
+    snps = snps if options.chr else filters.without_haploid(snps, species)
     study = replace(study, snps=snps).take_samples(rows)
+    if options.chr and sex_linked.any():
+        study = replace(study, covariates=adjusted_for_sex(study.covariates, sex.take(rows)))
     controls = (study.outcomes == 0).all(axis=0) if binary else np.ones(study.size, bool)
     return replace(study, snps=by_calls(study.snps, pedigree.take(rows), controls, options))
 

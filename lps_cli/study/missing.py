@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from lps_cli.errors import DataError, counted, first_few
+from lps_cli.glm.families import BINOMIAL
 from lps_cli.messages import log
 from lps_cli.options import DataOptions
 from lps_cli.runtime.bits import Array
@@ -13,10 +14,12 @@ from lps_cli.study.quality import missing_by_sample
 from lps_cli.study.study import Study
 from lps_cli.tables.cells import Column
 
+_LEFT_OUT = "Each test leaves out the samples that lack one of its values."
+_MANY_MISSING = 0.05  # of the calls
 _SUSPICIOUS = 0.01  # p-value, after Bonferroni's correction
 
 
-def drop_incomplete(study: Study, options: DataOptions) -> Study:
+def drop_incomplete(study: Study, options: DataOptions, fills: bool) -> Study:
     study = _drop(study, np.isnan(study.outcomes.sum(axis=0)), "without an outcome")
     study = _drop_for(study, study.covariates, "covariate")
     gaps = [factor for factor in study.factors if factor.missing.any()]
@@ -31,7 +34,8 @@ def drop_incomplete(study: Study, options: DataOptions) -> Study:
     elif gaps:
         _warn_if_unequal(study, gaps)
         filled = counted(sum(int(factor.missing.sum()) for factor in gaps), "missing value")
-        log.info(f"Filled {filled} of {first_few(factor.name for factor in gaps)}.")
+        names = first_few(factor.name for factor in gaps)
+        log.info(f"Filled {filled} of {names}." if fills else f"{names}: {filled}. {_LEFT_OUT}")
     return study if study.fill_genotypes else _complete_genotypes(study, options)
 
 
@@ -73,34 +77,50 @@ def _drop(study: Study, dropped: Array, reason: str) -> Study:
     return study.take_samples(np.flatnonzero(~dropped))
 
 
+def _between(study: Study) -> str:
+    return "cases and controls" if study.outcome.family is BINOMIAL else "high and low outcomes"
+
+
 def _warn_if_unequal(study: Study, columns: Sequence[Column]) -> None:
-    cases = study.outcomes[0] == 1
-    if not np.isin(study.outcomes[0], (0, 1)).all():
-        return
+    cases, between = study.upper, _between(study)
     missing = np.array([column.missing for column in columns])
     names = [column.name for column in columns]
     if unequal := _unequal(names, missing[:, cases].sum(axis=1), missing.sum(axis=1), cases):
         log.warning(
-            f"Missingness differs between cases and controls for {first_few(unequal)}. That "
+            f"Missingness differs between {between} for {first_few(unequal)}. That "
             f"alone can make a false association."
         )
 
 
-def warn_of_unequal_calls(study: Study, missing: Array) -> None:
+def report_missing_calls(study: Study, missing: Array, fills: bool = True) -> None:
     """`missing` counts each SNP's missing calls: in all samples, and in cases."""
-    cases = study.outcomes[0] == 1
-    if not np.isin(study.outcomes[0], (0, 1)).all():
-        return
+    if total := int(missing[:, 0].sum()):
+        share = total / (len(missing) * study.size)
+        how = "the commonest call" if study.fill_seed is None else "random draws from the observed"
+        calls = f"{counted(total, 'missing genotype')} ({share:.2%})"
+        say = log.warning if share > _MANY_MISSING else log.info
+        say(f"Filled {calls} with {how}." if fills else f"The study has {calls}. {_LEFT_OUT}")
+        _warn_of_unequal_calls(study, missing, fills)
+
+
+def _warn_of_unequal_calls(study: Study, missing: Array, fills: bool) -> None:
+    cases, between = study.upper, _between(study)
     unequal = _unequal(study.snps.variants.name, missing[:, 1], missing[:, 0], cases)
-    if unequal and study.fill_seed is None:
+    if unequal and not fills:
         log.warning(
-            f"Missingness differs between cases and controls for {first_few(unequal)}. Filling "
+            f"Missingness differs between {between} for {first_few(unequal)}. That makes "
+            f"a false association if one genotype fails more often than another. Check the calls, "
+            f"or leave such SNPs out with --geno."
+        )
+    elif unequal and study.fill_seed is None:
+        log.warning(
+            f"Missingness differs between {between} for {first_few(unequal)}. Filling "
             f"with the commonest call can then make a false association; use "
             f"--missing-genotypes random."
         )
     elif unequal:
         log.warning(
-            f"Missingness differs between cases and controls for {first_few(unequal)}. Random "
+            f"Missingness differs between {between} for {first_few(unequal)}. Random "
             f"filling allows for that, unless one genotype fails more often than another."
         )
 

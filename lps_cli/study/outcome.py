@@ -1,14 +1,19 @@
-"""Which samples are cases."""
+"""Which samples are cases, or else that the outcome is quantitative."""
 
+import math
 import shlex
 from typing import NamedTuple
 
 import numpy as np
 
-from lps_cli.errors import DataError, first_few, suggestion
+from lps_cli.errors import DataError, counted, first_few, suggestion
+from lps_cli.glm.families import BINOMIAL, GAUSSIAN, Family
+from lps_cli.glm.ranks import normal_scores
 from lps_cli.messages import log
+from lps_cli.options import DataOptions
 from lps_cli.runtime.bits import Array
 from lps_cli.tables.cells import Column, fold, to_number
+from lps_cli.tables.samples import Samples
 
 USUAL_OUTCOMES = {
     *("phenotype", "pheno", "pheno1", "outcome", "y", "status", "case", "casecontrol"),
@@ -20,13 +25,57 @@ _CONTROL_WORDS = {
     *("negative", "neg", "healthy"),
 }
 _NO_PHENOTYPE = {"none", "unknown", "missing"}
-_MOST_CLASSES = 30
+_MOST_CLASSES, _MOST_GRADES = 30, 10
 
 
 class OutcomeCoding(NamedTuple):
     name: str
-    case: str
+    case: str  # empty for a quantitative outcome
     control: str
+    transform: str = "none"
+
+    @property
+    def family(self) -> Family:
+        return BINOMIAL if self.case else GAUSSIAN
+
+    @property
+    def shown(self) -> str:
+        """What effects are effects on."""
+        forms = {"none": "{}", "log": "log({})", "rank": "the normal score of {}"}
+        return forms[self.transform].format(self.name)
+
+
+def upper_side(values: Array, family: Family) -> Array:
+    """The cases, or the samples above the median. Where that is the highest value, those at it."""
+    if family is BINOMIAL:
+        return values == 1
+    median = np.median(values)
+    return values > median if median < values.max() else values == median
+
+
+def is_quantitative(column: Column, options: DataOptions) -> bool:
+    if options.family_ or options.transform != "none":
+        return options.family_ != "binomial"
+    many = len(np.unique(column.values[~column.missing])) > _MOST_GRADES
+    return many and column.levels is None and options.case is None
+
+
+def transformed(values: Array, coding: OutcomeCoding, samples: Samples) -> Array:
+    """For the samples that are analysed, among whom ranks are taken."""
+    if np.ptp(values) == 0:
+        raise DataError(
+            f"The outcome '{coding.name}' is constant: it is {values[0]:g} in all "
+            f"{len(values):,} analysed samples. Check --pheno-name and the sample filters."
+        )
+    if coding.transform == "log" and len(low := np.flatnonzero(values <= 0)):
+        raise DataError(
+            f"--transform log needs positive values, and '{coding.name}' is zero or less in "
+            f"{counted(len(low), 'sample')} ({first_few(samples.take(low).labels(), 3)}). Use "
+            f"--transform rank, or add a constant to the column."
+        )
+    if coding.transform == "rank":
+        return normal_scores(values)
+    return np.log(values) if coding.transform == "log" else values
 
 
 def code_outcome(
@@ -35,10 +84,13 @@ def code_outcome(
     """1 for a case, 0 for a control, NaN if unknown. `plink` files may use 0 for unknown."""
     where = f"The outcome '{column.name}' in {source}"
     labels = {value: column.label(value) for value in np.unique(column.values[~column.missing])}
-    if column.levels is None and (len(labels) > _MOST_CLASSES or any(v % 1 for v in labels)):
+    if column.levels is None and (
+        len(labels) > _MOST_CLASSES or (case and any(v % 1 for v in labels))
+    ):
         raise DataError(
-            f"{where} is quantitative ({first_few(labels.values(), 3)}), but lps needs cases and "
-            f"controls. Give a column of 0 and 1 with --pheno and --pheno-name."
+            f"{where} is quantitative ({first_few(labels.values(), 3)}), and cases and controls "
+            f"are needed here. Name a column of 0 and 1 with --pheno-name, or analyse this one "
+            f"with --family gaussian and no --case."
         )
     texts = set(labels.values())
     if plink and (texts in ({"0", "1", "2"}, {"0"}) or (texts == {"0", "2"} and case is None)):
@@ -61,12 +113,17 @@ def code_outcome(
     return values, OutcomeCoding(column.name, *(", ".join(side) for side in sides))
 
 
+def _is_conventional(cases: list[str], controls: list[str]) -> bool:
+    worded = _CASE_WORDS.issuperset(cases) and _CONTROL_WORDS.issuperset(controls)
+    return (controls, cases) in ((["0"], ["1"]), (["1"], ["2"])) or (
+        worded and bool(cases and controls)
+    )
+
+
 def case_as_in_model(column: Column, known: OutcomeCoding) -> str | None:
     """The value that --case gave a model's cases, if a second cohort's outcome is coded alike."""
     case, control = fold(known.case), fold(known.control)
-    if (control, case) in (("0", "1"), ("1", "2")) or (
-        _CASE_WORDS.issuperset(case.split(", ")) and _CONTROL_WORDS.issuperset(control.split(", "))
-    ):
+    if _is_conventional(case.split(", "), control.split(", ")):
         return None
     texts = {fold(column.label(value)) for value in np.unique(column.values[~column.missing])}
     if column.name == known.name and case in texts and texts <= {case, *control.split(", ")}:
@@ -101,14 +158,14 @@ def _named_case(labels: dict[float, str], case: str, where: str) -> dict[float, 
 
 def _recognised_case(labels: dict[float, str], name: str, where: str) -> dict[float, bool]:
     texts = [fold(text) for text in labels.values()]
-    if texts in (["0", "1"], ["1", "2"]):
-        return {value: text == texts[1] for value, text in labels.items()}
-    worded = set(texts) <= _CASE_WORDS | _CONTROL_WORDS
-    if worded and _CASE_WORDS.intersection(texts) and _CONTROL_WORDS.intersection(texts):
-        return {value: fold(text) in _CASE_WORDS for value, text in labels.items()}
+    cases = [text for text in texts if text in _CASE_WORDS] or texts[1:]
+    if _is_conventional(cases, [text for text in texts if text not in cases]):
+        return {value: fold(text) in cases for value, text in labels.items()}
     zero = f"If 0 means unknown, as in PLINK, add --na {shlex.quote(name + '=0')}. Otherwise name"
     raise DataError(
         f"{where} has the values {first_few(labels.values(), 8)}, so it is not clear who is a "
         f"case. {zero if texts == ['0', '1', '2'] else 'Name'} the cases' value with --case; all "
         f"others are then controls."
+        + " If it is a measurement or a score, add --family gaussian."
+        * all(math.isfinite(to_number(text)) for text in texts)
     )

@@ -67,7 +67,8 @@ def by_calls(
     if options.hwe is not None:
         tested_males[x | y | mt], tested_females[y | mt] = 0, 0
         passed = _in_equilibrium(tested_males + tested_females, options.hwe)
-        tests.append((passed, f"by --hwe {options.hwe:g} in {counted(tested.sum(), 'control')}"))
+        among = counted(tested.sum(), "sample" if controls.all() else "control")
+        tests.append((passed, f"by --hwe {options.hwe:g} in {among}"))
     if options.maf is not None:
         passed = _minor_frequency(males, females, x | y) >= options.maf - _ROUNDING
         tests.append((passed, f"by --maf {options.maf:g}"))
@@ -101,7 +102,7 @@ def _minor_frequency(males: Array, females: Array, single: Array) -> Array:
 def _in_equilibrium(counts: Array, threshold: float) -> Array:
     if not counts[:, :3].any():
         log.warning(
-            "--hwe has nothing to test. It needs diploid calls of controls who are founders, that "
-            "is, whose parents the .fam or .psam does not name."
+            "--hwe has nothing to test. It needs diploid calls of founders, whose parents the "
+            ".fam or .psam does not name, and who are unaffected if the outcome is binary."
         )
     return exact_p(counts) >= threshold

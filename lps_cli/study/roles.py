@@ -1,32 +1,38 @@
 """Which columns are the outcomes, the covariates, the SNPs and the factors."""
 
+import math
 from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from lps_cli.errors import DataError, UsageError, first_few, suggestion
+from lps_cli.errors import DataError, UsageError, counted, first_few, suggestion
 from lps_cli.genotypes.table.headings import is_raw
 from lps_cli.genotypes.table.neighbours import Split, split_snps
 from lps_cli.messages import log
 from lps_cli.runtime.bits import Array
 from lps_cli.study.identifiers import counts_the_samples
-from lps_cli.study.outcome import USUAL_OUTCOMES, OutcomeCoding, case_as_in_model, code_outcome
+from lps_cli.study.outcome import (
+    USUAL_OUTCOMES,
+    OutcomeCoding,
+    case_as_in_model,
+    code_outcome,
+    is_quantitative,
+)
 from lps_cli.study.sheet import Sheet
 from lps_cli.study.sources import Sources
-from lps_cli.tables.cells import Column
+from lps_cli.tables.cells import Column, to_number
 
 
 def read_outcomes(
-    sources: Sources, binary: bool, known: OutcomeCoding | None = None
+    sources: Sources, family: str | None = None, known: OutcomeCoding | None = None
 ) -> tuple[Array, list[OutcomeCoding]]:
     """`known` is a model's outcome. Without --pheno-name, a column of its name is preferred."""
-    values, codings = [], []
-    for column, source, plink in _outcome_columns(sources, known.name if known else ""):
-        if not binary:
-            if column.levels is not None:
-                raise DataError(f"The outcome '{column.name}' in {source} must hold numbers.")
-            values.append(column.values)
-            codings.append(OutcomeCoding(column.name, "", ""))
+    values, codings, options = [], [], sources.options
+    columns = _outcome_columns(sources, known.name if known else "")
+    for column, source, plink in columns:
+        if family != "binomial" and (family or is_quantitative(column, options)):
+            values.append(_measurements(column, source, len(columns), family or options.family_))
+            codings.append(OutcomeCoding(column.name, "", "", (known or options).transform))
             continue
         case = sources.options.case or (known and case_as_in_model(column, known))
         coded, coding = code_outcome(column, source, case, plink)
@@ -38,6 +44,30 @@ def read_outcomes(
         values.append(coded)
         codings.append(coding)
     return np.array(values), codings
+
+
+def _measurements(column: Column, source: str, outcomes: int, family: str | None) -> Array:
+    where, known = f"The outcome '{column.name}' in {source}", column.values[~column.missing]
+    if column.levels is not None:
+        words = [repr(each) for each in column.levels if math.isnan(to_number(each))]
+        raise DataError(
+            f"{where} must hold numbers, and holds {first_few(words, 3)}. Correct that, or declare "
+            f"a code for missing values with --na."
+        )
+    if outcomes > 1:
+        raise UsageError(
+            f"{where} is quantitative, and several outcomes can only be binary. Name one at a "
+            f"time with --pheno-name."
+        )
+    if len(known) == 0:
+        raise DataError(f"{where} is missing for every sample. Give it with --pheno FILE.")
+    why = f", having {counted(len(np.unique(known)), 'value')}" * (family is None)
+    log.info(
+        f"Outcome '{column.name}' of {source} is quantitative{why}: {len(known):,} samples from "
+        f"{known.min():g} to {known.max():g}, with a median of {np.median(known):g}; "
+        f"{column.missing.sum():,} missing."
+    )
+    return column.values
 
 
 def _outcome_columns(sources: Sources, usual: str) -> list[tuple[Column, str, bool]]:
@@ -96,12 +126,49 @@ def read_covariates(sources: Sources, taken: list[str]) -> list[Column]:
     for sheet in sources.covar if not names else ():
         if sheet is sources.main or (sheet in sources.factors and not options.factor_name):
             raise UsageError("--covar names a file that also holds factors. Add --covar-name.")
-        if not (own := sheet.others([*taken, *options.factor_name])):
+        # A file of factors may serve for both. Another that names a factor means it.
+        claimed = (
+            options.factor_name
+            if sheet in sources.factors or not (sources.factors or sources.main)
+            else ()
+        )
+        if not (own := sheet.others([*taken, *claimed])):
             raise UsageError(f"{sheet.table.source} has no covariates left. Add --covar-name.")
         names += [name for name in own if name not in names]
-    for name in set(names).intersection([*taken, *options.factor_name]):
-        raise UsageError(f"'{name}' cannot be a covariate and also the outcome or a factor.")
+    for name in set(names).intersection(taken):
+        raise UsageError(f"'{name}' cannot be a covariate and also the outcome, or be tested.")
     return _picked(sources, names, "--covar-name", sources.covar)
+
+
+def in_both_roles(sources: Sources, covariates: list[Column]) -> list[str]:
+    """The covariates that are factors too: by --factor-name, or as a table of --factors has them
+    that is not the covariate's own."""
+    options, both = sources.options, []
+    for column in covariates:
+        own = sources.holding(column.name, "--covar-name", *sources.covar or sources.sheets)
+        others = [
+            each for each in sources.factors if each is not own and column.name in each.others([])
+        ]
+        if column.name in options.factor_name or (others and not options.factor_name):
+            _require_same(column, own, others)
+            both.append(column.name)
+    if both:
+        log.info(
+            f"Both a factor and a covariate, so tested and always adjusted for: {first_few(both)}."
+        )
+    return both
+
+
+def _require_same(column: Column, own: Sheet, others: list[Sheet]) -> None:
+    for sheet in others:
+        other = sheet.column(column.name, column.levels is not None)
+        known = ~column.missing & ~other.missing
+        pairs = np.unique(np.c_[column.values, other.values][known], axis=0)
+        if any(len(set(side)) < len(pairs) for side in pairs.T):
+            raise DataError(
+                f"{own.table.source} and {sheet.table.source} both have a column '{column.name}', "
+                f"with different values. Rename one, or remove it."
+            )
 
 
 def _picked(sources: Sources, names: Sequence[str], option: str, own: list[Sheet]) -> list[Column]:

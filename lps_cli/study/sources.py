@@ -11,8 +11,9 @@ from lps_cli.errors import DataError, UsageError, first_few, suggestion
 from lps_cli.genotypes.filesets import SUFFIXES, fileset_paths, filesets
 from lps_cli.genotypes.joined import join
 from lps_cli.genotypes.pgen import read_pgen
-from lps_cli.genotypes.plink import GenotypeFile, PeopleReader, read_plink
+from lps_cli.genotypes.plink import GenotypeFile, People, PeopleReader, read_plink
 from lps_cli.genotypes.table.columns import with_second_halves_named
+from lps_cli.genotypes.table.cross import phenotype_count, read_cross
 from lps_cli.genotypes.table.headings import RAW_HEADER, is_raw, paired_headings, tidy_raw
 from lps_cli.genotypes.table.transposed import has_snps_in_rows, read_transposed
 from lps_cli.genotypes.vcf import read_vcf
@@ -57,20 +58,32 @@ class Sources:
         self.options = options
         self.genotype_file: GenotypeFile | None = None
         self.main: Sheet | None = None
+        self.cross: Sheet | None = None  # its phenotypes
         self._sheets: dict[Path, Sheet] = {}
         if frame is not None or options.table is not None:
             self._open_table(read_table(options.table or "") if frame is None else frame)
         else:
             self.genotype_file = _read_genotypes(options)
             self.samples: Samples = self.genotype_file.samples
-        self.pheno = self._sides("pheno", [options.pheno])[0] if options.pheno else None
+        self.pheno = self._sides("pheno", [options.pheno])[0] if options.pheno else self.cross
         self.factors = self._sides("factors", options.factors)
         self.covar = self._sides("covar", options.covar)
         self._respell(cut_columns)
         for sheet in self.sheets:
             sheet.settle(self.options, self.cut_columns)
 
+    def _open_cross(self, table: Table, first: int) -> None:
+        traits, genotypes = read_cross(table, first, self.options)
+        self.samples, names = identify(traits, self._id_column(traits))
+        self.cross = Sheet(traits, names, np.arange(len(traits)), [])
+        self.genotype_file = People.of(self.samples, {}).with_genotypes(genotypes)
+        self.options = replace(
+            self.options, na=(*self.options.na, *(f"{name}=-" for name in names))
+        )
+
     def _open_table(self, table: Table) -> None:
+        if first := phenotype_count(table):
+            return self._open_cross(table.checked(), first)
         if has_snps_in_rows(table) and not self._names_an_outcome_of(table):
             self.genotype_file = read_transposed(table.checked(), self.options)
             self.samples = self.genotype_file.samples
@@ -142,7 +155,7 @@ class Sources:
 
     @property
     def sheets(self) -> list[Sheet]:
-        named = (self.main, *self.factors, *self.covar, self.pheno)
+        named = (self.main, *self.factors, *self.covar, self.pheno, self.cross)
         return list(dict.fromkeys(sheet for sheet in named if sheet is not None))
 
     def holding(self, name: str, option: str, *preferred: Sheet | None) -> Sheet:

@@ -5,8 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lps_cli.genotypes.calls import Genotypes
+from lps_cli.glm.families import Outcome
 from lps_cli.runtime.bits import Array
-from lps_cli.study.outcome import OutcomeCoding
+from lps_cli.runtime.lazy import lazy
+from lps_cli.study.outcome import OutcomeCoding, upper_side
 from lps_cli.tables.cells import Column
 from lps_cli.tables.samples import Samples
 
@@ -31,6 +33,11 @@ class Study:
     @property
     def size(self) -> int:
         return len(self.samples)
+
+    @property
+    def outcome(self) -> Outcome:
+        """The first."""
+        return Outcome(self.outcomes[0], self.outcome_codings[0].family)
 
     @property
     def column_count(self) -> int:
@@ -63,9 +70,17 @@ class Study:
         )
 
     def cases_and_controls(self) -> tuple[Array, Array]:
-        """Who is which, among the samples whose outcome may be looked at."""
-        visible = True if self.held_out is None else ~self.held_out
-        return (self.outcomes[0] == 1) & visible, (self.outcomes[0] == 0) & visible
+        """Who is which, among the samples whose outcome may be looked at. For a quantitative
+        outcome, they are those above its median and the rest."""
+        visible = np.ones(self.size, bool) if self.held_out is None else ~self.held_out
+        upper = np.zeros(self.size, bool)
+        upper[visible] = upper_side(self.outcomes[0, visible], self.outcome.family)
+        return upper, ~upper & visible
+
+    @lazy
+    def upper(self) -> Array:
+        """The same cases, among all samples."""
+        return upper_side(*self.outcome)
 
     def held(self) -> "Study":
         """The same study without any need of its files, for work that repeats or travels."""

@@ -79,6 +79,13 @@ class Table:
     def first_cell(self, place: int) -> str:
         return cell_text(self._arrays[place][0 if self._rows is None else self._rows[0]].as_py())
 
+    def rows_from(self, start: int, names: Sequence[str]) -> "Table":
+        """Some columns. Every later row stays, even one that is empty in them."""
+        import pyarrow as pa
+
+        rows = [[text or "NA" for text in self.texts(name)[start:]] for name in names]
+        return Table(self.source, names, [*map(pa.array, rows)], self._decimal_comma)
+
     def without_first_row(self) -> "Table":
         start = 1 if self._rows is None else self._rows[1]
         arrays = [without_unused_levels(array[start:]) for array in self._arrays]

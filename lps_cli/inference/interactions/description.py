@@ -1,108 +1,110 @@
-"""What is reported of a tested set or column: its estimate, its verdict and its cells."""
+"""What is reported of a tested set: its estimate, its verdict, its cells and its RERI."""
 
 import itertools
 import math
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
-from lps_cli.glm import dense_fit, rank
-from lps_cli.glm.dense_fit import Responses
-from lps_cli.glm.estimates import NO_ESTIMATE, Estimate, Z
-from lps_cli.glm.firth import finite_estimates
-from lps_cli.glm.tails import log_tail, p_value
-from lps_cli.inference.findings import INTERACTION, LINKED, NOT_SHOWN, Tested
-from lps_cli.inference.interactions.tests import InteractionTest, Result
+from lps_cli import constants
+from lps_cli.association.reri import relative_excess_risk
+from lps_cli.glm.estimates import NO_ESTIMATE, Estimate
+from lps_cli.glm.families import BINOMIAL
+from lps_cli.glm.tails import p_value
+from lps_cli.inference.complete_cases import CompleteCases
+from lps_cli.inference.findings import INTERACTION, LINKED, NOT_SHOWN, Row, Tested
+from lps_cli.inference.interactions.tests import InteractionTest, Refitted
 from lps_cli.inference.linkage import linked_pair
-from lps_cli.inference.nested_tests import NestedTests
+from lps_cli.inference.nested_tests import nested_tests
+from lps_cli.inference.null_model import NullModel
+from lps_cli.inference.predictor import Predictor, centred
+from lps_cli.runtime.bits import Array
 
 
-def describe(result: Result, alpha: float, window: float) -> Tested:
-    test, rows = result.test, result.rows
-    statistic = result.nested.statistics([rows], padded=False)[0]
+def describe(result: Refitted, alpha: float, window: float) -> Tested:
+    test, contrasts = result.test, result.model.contrasts
     linked, significant = linked_pair(test.members, window), p_value(result.log_p) <= alpha
     return Tested(
-        tuple(predictor.place for predictor in test.members),
-        tuple(predictor.name for predictor in test.members),
-        result.form.name,
-        tuple(contrast.name for contrast in result.form.contrasts),
-        all(set(each.by_level or (2,)) <= {0, 1} for each in result.form.contrasts),
-        _estimate(result) if result.form.contrasts else NO_ESTIMATE,
-        p_value(float(log_tail(statistic, len(rows)))),
+        tuple(member.place for member in test.members),
+        tuple(member.name for member in test.members),
+        result.model.name,
+        tuple(contrast.name for contrast in contrasts),
+        all(set(each.by_level or (2,)) <= {0, 1} for each in contrasts),
+        result.tests.estimates(result.rows)[0] if contrasts else NO_ESTIMATE,
+        p_value(result.own_log_p()),
         result.log_p,
-        test.samples.size,
+        test.cases.size,
         NOT_SHOWN if not significant else LINKED if linked else INTERACTION,
         linked,
         _cells(test) if significant else [],
         _reri(test),
+        tuple(member.site() for member in test.members if member.snp),
     )
 
 
-def _estimate(result: Result) -> Estimate:
-    nested, responses = result.nested, result.test.samples.responses
-    design = nested.design[[*range(nested.width), *result.rows]]
-    start = np.r_[nested.null.coefficients, 0.0]
-    fit = dense_fit.fit(design, responses, start, nested.inverse(result.rows))
-    (estimate,) = finite_estimates(design, responses, fit, [nested.width])
-    return nested.mixed_estimate(result.rows[0], estimate)
+def _cell_of(members: Sequence[Predictor], chosen: Array | slice) -> Array:
+    shape = [len(member.labels) for member in members]
+    return np.ravel_multi_index([member.level[chosen] for member in members], shape)
 
 
-def _cells(test: InteractionTest) -> list[dict[str, Any]]:
-    """Each combination of levels: its samples, its cases, and those that the null model expects."""
-    samples, shape = test.samples, [len(predictor.labels) for predictor in test.members]
-    cell = np.ravel_multi_index(
-        [predictor.level[samples.chosen] for predictor in test.members], shape
+def _cells(test: InteractionTest) -> list[Row]:
+    """Each combination of levels: its samples, their outcomes, and what the null model expects."""
+    cases, labels = test.cases, list(itertools.product(*(each.labels for each in test.members)))
+    cell, outcome = _cell_of(test.members, cases.chosen), cases.outcome.values
+    null = nested_tests(cases, test.mains, test.mains[:0]).null
+    sizes, sums, expected = (
+        np.bincount(cell, each, len(labels)) for each in (None, outcome, null.mean)
     )
-    null = NestedTests(samples, test.mains, test.mains[:0]).null
-    sums = [
-        np.bincount(cell, each, math.prod(shape))
-        for each in (None, samples.responses.outcome, null.mean)
-    ]
-    labels = itertools.product(*(predictor.labels for predictor in test.members))
-    return [
-        {
-            "levels": list(levels),
-            "samples": int(size),
-            "cases": round(cases),
-            "expected": float(expected),
-        }
-        for levels, size, cases, expected in zip(labels, *sums, strict=True)
-    ]
+    means = sums / np.maximum(sizes, 1)
+    squares = np.bincount(cell, (outcome - means[cell]) ** 2, len(labels))
+    rows = []
+    for at, estimate in enumerate(_cell_effects(cases.null, test.members, len(labels))):
+        size, row = int(sizes[at]), {"cases": round(sums[at]), "expected": float(expected[at])}
+        if cases.outcome.family is not BINOMIAL:
+            row = {
+                "mean": float(means[at]) if size else math.nan,
+                "expected": float(expected[at] / size) if size else math.nan,
+                "sd": math.sqrt(squares[at] / (size - 1)) if size > 1 else math.nan,
+            }
+        shown = estimate.columns(cases.outcome.family) | {"separated": int(estimate.separated)}
+        rows.append({"levels": list(labels[at]), "samples": size} | row | shown)
+    return rows
 
 
-def _reri(test: InteractionTest) -> dict[str, Any] | None:
-    """OR₁₁ − OR₁₀ − OR₀₁ + 1, adjusted for the covariates, with a delta-method interval.
+def _cell_effects(null: NullModel, members: Sequence[Predictor], count: int) -> list[Estimate]:
+    """Each cell against the first that occurs, adjusted for the covariates and for the accepted
+    effects of other SNPs and factors."""
+    own = [each for each in null.accepted if any(member.place in each for member in members)]
+    cases = CompleteCases(null, members, own, unbuilt=True)
+    cell, found = _cell_of(members, cases.chosen), [NO_ESTIMATE] * count
+    first, *others = np.unique(cell).tolist()
+    if others and len(others) <= constants.MOST_FREEDOM:
+        tests = nested_tests(cases, cases.rows, centred(1.0 * (cell == np.array(others)[:, None])))
+        if len(rows := tests.free(range(len(others)))) == len(others):
+            for at, estimate in zip(others, tests.estimates(rows), strict=True):
+                found[at] = estimate
+    found[first] = Estimate(0.0, math.nan)
+    return found
 
-    It needs two exposures of two levels. Beside a factor, a SNP counts as its carriers.
-    """
-    chosen, members = test.samples.chosen, test.members
-    two = [len(np.unique(predictor.level[chosen])) == 2 for predictor in members]
+
+def _reri(test: InteractionTest) -> Row | None:
+    """It needs two exposures of two levels. With a factor, a SNP counts as its carriers."""
+    cases, members = test.cases, test.members
+    two = [np.count_nonzero(np.bincount(member.level[cases.chosen])) == 2 for member in members]
+    is_dichotomous = all(t or member.snp for t, member in zip(two, members, strict=True))
     if (
         len(members) > 2
         or not any(two)
-        or not all(t or p.snp for t, p in zip(two, members, strict=True))
+        or not is_dichotomous
+        or cases.outcome.family is not BINOMIAL
     ):
         return None
-    first, second = (predictor.values(predictor.splits[0])[chosen] for predictor in members)
-    outcome = test.samples.responses.outcome
-    if np.bincount((first + 2 * second + 4 * outcome).astype(int), minlength=8).min() == 0:
-        return None
-    groups = [first * (1 - second), (1 - first) * second, first * second]
-    null_model = test.samples.null_model
-    design = np.vstack([groups, null_model.covariates[:, chosen]])
-    kept = rank.independent(design @ design.T)
-    design, start = design[kept], np.r_[0, 0, 0, null_model.fit.coefficients[: null_model.fixed]]
-    fit = dense_fit.fit(design, Responses.of(outcome), start[kept])
-    ratios = np.exp(fit.coefficients[:3])
-    slope = ratios * [-1, -1, 1]
-    error = math.sqrt(
-        slope @ rank.covariance(dense_fit.weighted_gram(design, fit.variance))[:3, :3] @ slope
+    first, second = (member.values(member.splits[0])[cases.chosen] for member in members)
+    built = np.any([cases.null.confounders.built_from(member) for member in members], axis=0)
+    found = relative_excess_risk(
+        first,
+        second,
+        cases.null.confounders.covariates[~built][:, cases.chosen],
+        cases.outcome.values,
     )
-    value = float(slope.sum() + 1)
-    return {
-        "exposures": [predictor.splits[0].name for predictor in members],
-        "odds_ratios": ratios.tolist(),
-        "reri": value,
-        "low": value - Z * error,
-        "high": value + Z * error,
-    }
+    return found and {"exposures": [member.splits[0].name for member in members]} | found

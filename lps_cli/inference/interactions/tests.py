@@ -1,258 +1,320 @@
-"""The test of one set of columns, by refitting on the samples that have all their values.
+"""The test of one set of SNPs and factors for interaction, by refitting.
 
-Its null model holds the covariates, the accepted effects, the whole main effect of each column,
-and each column's product with each covariate. Several forms of interaction are tested by
-likelihood ratio, and their p-values are combined by a weighted harmonic mean.
+Its null model holds the covariates, the accepted effects, the whole main effect of each member,
+and the products that `confounders` asks for. Several models of the interaction are tested, and
+their p-values are combined by a weighted harmonic mean (Wilson 2019). p_interaction is that mean,
+times a margin, over the set's share of α.
 """
 
 import functools
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
 
+from lps_cli import constants
+from lps_cli.constants import PairShares
 from lps_cli.glm.tails import log_tail
-from lps_cli.inference.findings import PER_ALLELE, TABLE
-from lps_cli.inference.nested_tests import CompleteCases, NestedTests
-from lps_cli.inference.null_model import Adjustment, NullModel
-from lps_cli.inference.predictor import Contrast, Predictor, centred
+from lps_cli.inference.alpha_weights import AlphaWeights
+from lps_cli.inference.complete_cases import CompleteCases
+from lps_cli.inference.findings import ALL_LEVELS, PER_ALLELE, TABLE
+from lps_cli.inference.nested_tests import NestedTests, nested_tests
+from lps_cli.inference.null_model import Adjustment, NullModel, Places
+from lps_cli.inference.predictor import Contrast, Predictor, centred, crossed
+from lps_cli.inference.predictors import Predictors
 from lps_cli.runtime.bits import Array
 from lps_cli.runtime.lazy import lazy
 
-PAIR_SHARES = (0.45, 0.2, 0.35)  # the table, the products of slopes, and those of splits
-TRIPLE_SHARES = (0.5, 0.5)  # the table, and the single cells
-# A harmonic mean of dependent p-values is up to a tenth too small, and a likelihood ratio is only
-# nearly χ². Where no cell is sparse, pseudo-samples do not make up for either.
-MARGIN = 1.2
-_MOST_SINGLES, _MOST_FREEDOM = 64, 400  # factors of many levels have more than can be refitted
-_CELLS_REFITTED = 4
-
-
-Cell = tuple[Contrast, ...]  # one for each column
+Product = tuple[Contrast, ...]  # one for each member
 
 
 class InteractionModel(NamedTuple):
     name: str
-    contrasts: Cell  # none for the table
+    contrasts: Product  # none where it has several coefficients
     share: float
 
 
 class _Fitted(NamedTuple):
-    nested: NestedTests
+    tests: NestedTests
     rows: Array
     statistic: Array
 
 
+def pair_shares(members: Sequence[Predictor]) -> PairShares:
+    return constants.OF_TWO_SNPS if all(m.snp for m in members) else constants.WITH_A_FACTOR
+
+
+def has_several_levels(member: Predictor) -> bool:
+    """Whether its slopes are the levels of a category, which are also tested together."""
+    return not member.has_trend and len(member.labels) > 2
+
+
 class InteractionTest:
-    def __init__(self, null_model: NullModel, members: Sequence[Predictor]) -> None:
-        self.members, self.samples = list(members), CompleteCases(null_model, members)
-        self._null_model, self._untested = null_model, 0.0
-        self._fits: dict[InteractionModel, _Fitted] = {}
+    def __init__(
+        self, null: NullModel, members: Sequence[Predictor], without: Collection[Places] = ()
+    ) -> None:
+        self.members, self.cases = list(members), CompleteCases(null, members, without)
+        self._untested = 0.0
+        self.fits: dict[InteractionModel, _Fitted] = {}
 
-    def _own(self, rows: Array) -> Array:
-        return centred(rows[..., self.samples.chosen])
-
-    def values(self, cell: Cell) -> Array:
-        """[column, sample]."""
-        pairs = zip(self.members, cell, strict=True)
-        return np.array(
-            [predictor.values(contrast)[self.samples.chosen] for predictor, contrast in pairs]
-        )
+    def values(self, product: Product) -> Array:
+        """[member, sample]."""
+        pairs = zip(self.members, product, strict=True)
+        return np.array([member.values(contrast)[self.cases.chosen] for member, contrast in pairs])
 
     def _crossed(self, members: Sequence[int]) -> Array:
-        """The products of some columns' levels."""
-        return crossed([self._own(self.members[at].dummies()) for at in members])
+        """The products of some members' levels."""
+        return crossed([self.cases.centred(self.members[at].dummies()) for at in members])
 
     @lazy
     def mains(self) -> Array:
         """The rows of the null model that holds no interaction."""
-        covariates = self._null_model.covariates[1:, self.samples.chosen]
-        slopes = self._own(np.array([p.values(slope) for p in self.members for slope in p.slopes]))
-        effects = [self._own(predictor.whole_effect()) for predictor in self.members]
-        return np.vstack([self.samples.rows, *effects, crossed([slopes, covariates])])
+        effects = [self.cases.centred(member.whole_effect()) for member in self.members]
+        products = self.cases.null.confounders.null_rows(self.members, self.cases.chosen)
+        return np.vstack([self.cases.rows, *effects, products])
 
-    def _test(
-        self, nested: NestedTests, forms: Sequence[tuple[InteractionModel, Iterable[int]]]
-    ) -> None:
-        testable = [(form, free) for form, rows in forms if len(free := nested.free(rows))]
-        statistics = nested.statistics([free for _, free in testable])
-        for (form, free), statistic in zip(testable, statistics, strict=True):
-            self._fits[form] = _Fitted(nested, free, statistic)
+    def rows_of(self, model: InteractionModel) -> tuple[Array, Array]:
+        """The rows of a model's null, and its own."""
+        members, null = self.members, self.mains
+        if model.contrasts:
+            values = self.values(model.contrasts)
+            return null, (centred(values) if len(members) == 2 else values).prod(axis=0)[None]
+        if model.name == ALL_LEVELS:
+            rows = [
+                each.rows(each.slopes[:1]) if each.has_trend else each.dummies() for each in members
+            ]
+            return null, crossed([*map(self.cases.centred, rows)])
+        if len(members) == 3:
+            null = np.vstack([null, *map(self._crossed, itertools.combinations(range(3), 2))])
+        return null, self._crossed(range(len(members)))
+
+    def _test(self, chosen: Sequence[InteractionModel]) -> None:
+        """Some models that have the same null."""
+        nulls, tested = zip(*map(self.rows_of, chosen), strict=True)
+        tests, models = (
+            nested_tests(self.cases, nulls[0], np.vstack(tested)),
+            list(zip(chosen, tested, strict=True)),
+        )
+        ends = np.cumsum([len(rows) for _, rows in models])
+        free = [
+            tests.free(range(end - len(rows), end))
+            for (_, rows), end in zip(models, ends, strict=True)
+        ]
+        testable = [
+            (model, rows) for (model, _), rows in zip(models, free, strict=True) if len(rows)
+        ]
+        statistics = tests.statistics([rows for _, rows in testable])
+        for (model, rows), statistic in zip(testable, statistics, strict=True):
+            self.fits[model] = _Fitted(tests, rows, statistic)
 
     def _test_pair(self) -> None:
-        shares: dict[Cell, float] = defaultdict(float)  # a factor's slopes may be its splits
-        for share, kind in zip(PAIR_SHARES[1:], ("slopes", "splits"), strict=True):
-            products = list(itertools.product(*(getattr(each, kind) for each in self.members)))
-            for contrasts in products:
-                shares[contrasts] += share / len(products)
-        cells = self._strongest(list(shares))
-        self._untested = sum(shares.values()) - sum(shares[cell] for cell in cells)
-        singles = [centred(self.values(cell)).prod(axis=0) for cell in cells]
-        tested = np.vstack([singles, *([self._crossed([0, 1])] if self._has_table else [])])
-        models: list[tuple[InteractionModel, Iterable[int]]] = [
-            (InteractionModel(self._name(cell), cell, shares[cell]), [at])
-            for at, cell in enumerate(cells)
-        ]
-        models.append((InteractionModel(TABLE, (), PAIR_SHARES[0]), range(len(cells), len(tested))))
-        self._test(NestedTests(self.samples, self.mains, tested), models)
+        split = pair_shares(self.members)
+        together = any(map(has_several_levels, self.members)) and any(
+            m.has_trend for m in self.members
+        )
+        shares = self._product_shares(split.slopes / (1 + together), split.splits)
+        products = self._strongest(list(shares), constants.MOST_PRODUCTS)
+        self._untested = sum(shares.values()) - sum(shares[each] for each in products)
+        models = [InteractionModel(self._name(each), each, shares[each]) for each in products]
+        models += [InteractionModel(ALL_LEVELS, (), split.slopes / 2)] * together
+        models += [InteractionModel(TABLE, (), split.table)] * self._has_table
+        if models:
+            self._test(models)
 
     @property
     def _has_table(self) -> bool:
-        return _freedom(self.members) <= _MOST_FREEDOM
+        return _freedom(self.members) <= constants.MOST_FREEDOM
 
-    def _strongest(self, cells: list[Cell]) -> list[Cell]:
-        """Of very many products, those whose carriers' residuals stand out most."""
-        if len(cells) <= _MOST_SINGLES:
-            return cells
-        chosen = self.samples.chosen
+    def _product_shares(self, of_slopes: float, of_splits: float) -> dict[Product, float]:
+        shares: dict[Product, float] = defaultdict(float)  # a factor's slopes may be its splits
+        slopes = [zip(member.slopes, member.slope_shares(), strict=True) for member in self.members]
+        for (one, own), (other, more) in itertools.product(*slopes):
+            shares[one, other] += of_slopes * own * more
+        splits = list(itertools.product(*(member.splits for member in self.members)))
+        for product in splits:
+            shares[product] += of_splits / len(splits)
+        merged: dict[Product, float] = defaultdict(float)
+        alike = [member.first_alike() for member in self.members]
+        for (one, other), share in shares.items():  # as a SNP of two genotypes has one contrast
+            if one in alike[0] and other in alike[1]:
+                merged[alike[0][one], alike[1][other]] += share
+        return merged
+
+    def _strongest(self, products: list[Product], most: int) -> list[Product]:
+        """Of very many, those whose carriers' residuals stand out most, and any with a trend."""
+        if len(products) <= most:
+            return products
+        cases, shape = self.cases, [len(member.labels) for member in self.members]
+        cell = np.ravel_multi_index([member.level[cases.chosen] for member in self.members], shape)
         residual, variance = (
-            self._null_model.residual[chosen],
-            self._null_model.fit.variance[chosen],
+            np.bincount(cell, each[cases.chosen], math.prod(shape)).reshape(shape)
+            for each in (cases.null.residual, cases.null.fit.variance)
         )
-        products = (self.values(cell).prod(axis=0) for cell in cells)
-        scores = [(row @ residual) ** 2 / (row**2 @ variance + 0.5) for row in products]
-        return [cells[at] for at in sorted(np.argsort(scores, kind="stable")[-_MOST_SINGLES:])]
+        margins = [variance.sum(tuple(set(range(len(shape))) - {at})) for at in range(len(shape))]
+
+        def score(product: Product) -> float:
+            if any(each.by_level is None for each in product):
+                return math.inf
+            codes = [np.array(each.by_level) for each in product]
+            if len(shape) == 2:
+                codes = [
+                    c - c @ margin / margin.sum() for c, margin in zip(codes, margins, strict=True)
+                ]
+            row = functools.reduce(np.multiply.outer, codes)
+            return round(float((row * residual).sum() ** 2 / ((row**2 * variance).sum() + 0.5)), 9)
+
+        return [
+            products[at]
+            for at in sorted(np.argsort([*map(score, products)], kind="stable")[-most:])
+        ]
 
     def _name(self, contrasts: Sequence[Contrast]) -> str:
         pairs = list(zip(self.members, contrasts, strict=True))
-        plain = all(
-            c == p.slopes[0] and (len(p.labels) == 2 or c not in p.splits) for p, c in pairs
-        )
-        is_per_allele = plain and len(pairs) == 2 and any(p.snp for p, _ in pairs)
+        plain = all(c == m.slopes[0] and (len(m.labels) == 2 or m.has_trend) for m, c in pairs)
+        is_per_allele = plain and len(pairs) == 2 and any(m.snp for m, _ in pairs)
         return PER_ALLELE if is_per_allele else " & ".join(contrast.name for contrast in contrasts)
 
-    def _test_table_of_three(self) -> None:
-        pairs = [self._crossed(pair) for pair in itertools.combinations(range(3), 2)]
-        tested = self._crossed(range(3))
-        nested = NestedTests(self.samples, np.vstack([self.mains, *pairs]), tested)
-        self._test(nested, [(InteractionModel(TABLE, (), TRIPLE_SHARES[0]), range(len(tested)))])
+    def _test_cells(self, cells: list[Product], share: float) -> None:
+        """Each product of sides is adjusted for the main effects. The best few are refitted."""
+        cells = self._strongest(cells, 64)
+        rows = np.array([self.values(cell).prod(axis=0) for cell in cells])
+        best: Iterable[int] = range(len(cells))
+        if len(cells) > constants.MOST_CELLS:
+            scores = nested_tests(self.cases, self.mains, rows).scores()
+            best = np.argsort(-scores.round(9), kind="stable")[: constants.MOST_CELLS]
+        self._test([InteractionModel(self._name(cells[at]), cells[at], share) for at in best])
 
-    def _test_cells(self, cells: list[Cell], share: float) -> None:
-        """Each product of sides is tested beside the main effects. The best few are refitted."""
-
-        def nested_of(cells: list[Cell]) -> NestedTests:
-            products = np.array([self.values(cell).prod(axis=0) for cell in cells])
-            return NestedTests(self.samples, self.mains, products)
-
-        if len(cells := self._strongest(cells)) > _CELLS_REFITTED:
-            ranking = np.argsort(-nested_of(cells).scores().round(9), kind="stable")
-            cells = [cells[at] for at in ranking[:_CELLS_REFITTED]]
-        self._test(
-            nested_of(cells),
-            [(InteractionModel(self._name(c), c, share), [at]) for at, c in enumerate(cells)],
-        )
+    def product_tests(self, values: Array) -> NestedTests:
+        """The product of rows [member, sample], adjusted for the products of fewer."""
+        values = centred(values)
+        fewer = [
+            np.prod(each, axis=0)
+            for size in range(2, len(values))
+            for each in itertools.combinations(values, size)
+        ]
+        return nested_tests(self.cases, np.vstack([self.mains, *fewer]), values.prod(axis=0)[None])
 
     def log_p_of_product(self, values: Array, padded: bool = True) -> float | None:
-        """The product of rows [column, sample], beside the products of fewer: is each needed?"""
-        values = centred(values)
-        sizes = range(2, len(values))
-        fewer = [
-            np.prod(each, axis=0) for size in sizes for each in itertools.combinations(values, size)
-        ]
-        nested = NestedTests(
-            self.samples, np.vstack([self.mains, *fewer]), values.prod(axis=0)[None]
-        )
-        free = nested.free([0])
-        return float(log_tail(nested.statistics([free], padded)[0])) if len(free) else None
+        tests = self.product_tests(values)
+        free = tests.free([0])
+        return float(log_tail(tests.statistics([free], padded)[0])) if len(free) else None
 
-    def run(self, log_share: float, rivals: int, cell: Cell = ()) -> "Result | None":
-        """None if no form can be tested. `rivals` is how many columns could be an idle member.
+    def run(self, log_share: float, rivals: int, cell: Product = ()) -> "Refitted | None":
+        """None if no model can be tested. `rivals` is how many could be an idle member.
 
-        Sets of more than three columns are tested in the one `cell` that a pattern names.
+        Sets of more than three are tested in the one `cell` that a pattern names.
         """
-        if self.samples.size < 2 or np.ptp(self.samples.responses.outcome) == 0:
+        if not self.cases.is_testable:
             return None
-        sides = [predictor.sides for predictor in self.members]
+        sides = [member.sides for member in self.members]
+        cells = math.prod(map(len, sides))
         if len(sides) == 2:
             self._test_pair()
         elif len(sides) == 3:
             if self._has_table:
-                self._test_table_of_three()
+                self._test([InteractionModel(TABLE, (), constants.TRIPLE_TABLE_SHARE)])
             self._test_cells(
-                list(itertools.product(*sides)), TRIPLE_SHARES[1] / math.prod(map(len, sides))
+                list(itertools.product(*sides)), (1 - constants.TRIPLE_TABLE_SHARE) / cells
             )
         else:
-            self._test_cells([cell], 1 / math.prod(map(len, sides)))
-        if not self._fits:
+            self._test_cells([cell], 1 / cells)
+        if not self.fits:
             return None
         evidence = self._evidence(log_share)
         guarded = (
             evidence if len(sides) == 2 else self._guarded(evidence, rivals * max(map(len, sides)))
         )
-        form = self._plainest(guarded)
+        model = self._plainest(guarded)
         log_p, strength = (
-            float(logsumexp(list(each.values()))) - math.log(MARGIN) for each in (guarded, evidence)
+            float(logsumexp(list(each.values()))) - math.log(constants.MARGIN)
+            for each in (guarded, evidence)
         )
-        return Result(self, form, -log_p, strength, *self._fits[form][:2])
+        return Refitted(self, model, -log_p, strength, *self.fits[model][:2])
 
     def _evidence(self, log_share: float) -> dict[InteractionModel, float]:
-        """log(share ÷ p) for each form. A pair's untestable forms give up their shares."""
+        """log(share ÷ p) for each model. A pair's untestable models give up their shares."""
         is_pair = len(self.members) == 2
-        total = sum(form.share for form in self._fits) + self._untested if is_pair else 1.0
+        total = sum(model.share for model in self.fits) + self._untested if is_pair else 1.0
+        log_p = log_tail(
+            *np.array([(fit.statistic, len(fit.rows)) for fit in self.fits.values()]).T
+        )
         return {
-            form: math.log(form.share / total)
-            + log_share
-            - float(log_tail(fit.statistic, len(fit.rows)))
-            for form, fit in self._fits.items()
+            model: math.log(model.share / total) + log_share - own
+            for model, own in zip(self.fits, log_p, strict=True)
         }
 
     def _guarded(
         self, evidence: dict[InteractionModel, float], rivals: int
     ) -> dict[InteractionModel, float]:
-        """A real pair with an idle third column has strong cells too. So the best cell counts for
-        no more than its test beside its own lower products, corrected for all idle rivals."""
-        if not (cells := [form for form in evidence if form.contrasts]):
+        """A real pair with an idle third member has strong cells too. So the best cell counts for
+        no more than its test beyond its own lower products, corrected for all idle rivals."""
+        if not (cells := [model for model in evidence if model.contrasts]):
             return evidence
         best = max(cells, key=evidence.__getitem__)
         guard = -(self.log_p_of_product(self.values(best.contrasts)) or 0.0) - math.log(rivals)
-        table = {form: value for form, value in evidence.items() if not form.contrasts}
+        table = {model: value for model, value in evidence.items() if not model.contrasts}
         return {best: min(evidence[best], guard)} | table
 
     def _plainest(self, evidence: dict[InteractionModel, float]) -> InteractionModel:
-        """The best form with one odds ratio, unless the table fits significantly better."""
-        ranked = sorted(evidence, key=lambda form: -round(evidence[form], 6))
-        single = next((form for form in ranked if form.contrasts), ranked[0])
+        """The best model with one coefficient, unless a larger one fits significantly better."""
+        ranked = sorted(evidence, key=lambda model: -round(evidence[model], 6))
+        single = next((model for model in ranked if model.contrasts), ranked[0])
         if single is ranked[0] or len(self.members) > 2:
             return ranked[0]
-        table = self._fits[ranked[0]]
-        left = log_tail(table.statistic - self._fits[single].statistic, max(len(table.rows) - 1, 1))
-        return ranked[0] if left < math.log(0.05) else single
+        table = self.fits[ranked[0]]
+        left = log_tail(table.statistic - self.fits[single].statistic, max(len(table.rows) - 1, 1))
+        return ranked[0] if left < math.log(constants.MORE_BESIDE_THE_TABLE) else single
 
 
-class Result(NamedTuple):
+class Refitted(NamedTuple):
     test: InteractionTest
-    form: InteractionModel  # the one to report
-    log_p: float  # of the forms together, over the set's share of α
+    model: InteractionModel  # the one to report
+    log_p: float  # of the models together, over the set's share of α
     strength: float  # −log_p without the guard of a cell, by which a triple may displace its pair
-    nested: NestedTests
-    rows: Array  # the form's, in the nested's design
+    tests: NestedTests
+    rows: Array  # the model's, in the design of `tests`
+
+    def own_log_p(self) -> float:
+        """Of the reported model alone, without pseudo-samples or any correction."""
+        return float(log_tail(self.tests.statistics([self.rows], padded=False)[0], len(self.rows)))
 
 
 def _freedom(members: Sequence[Predictor]) -> int:
-    return math.prod(len(predictor.labels) - 1 for predictor in members)
-
-
-def crossed(factors: Sequence[Array]) -> Array:
-    """All products of one row from each of some arrays [row, sample]."""
-    return functools.reduce(
-        lambda a, b: (a[:, None] * b).reshape(len(a) * len(b), a.shape[1]), factors
-    )
+    return math.prod(len(member.labels) - 1 for member in members)
 
 
 def interaction_adjustment(members: Sequence[Predictor]) -> Adjustment:
     """All that an accepted set could explain, so that none of it turns up again elsewhere."""
-    levels = [centred(predictor.dummies()) for predictor in members]
-    rows = [predictor.whole_effect() for predictor in members]
+    levels = [centred(member.dummies()) for member in members]
+    rows = [member.whole_effect() for member in members]
     for size in range(2, len(members) + 1):
-        subsets = itertools.combinations(range(len(levels)), size)
-        fitting = (
-            each for each in subsets if _freedom([members[at] for at in each]) <= _MOST_FREEDOM
-        )
-        rows += [crossed([levels[at] for at in each]) for each in fitting]
-    if len(members) == 2 and any(predictor.slopes[0].by_level is None for predictor in members):
-        rows.append(crossed([centred(p.values(p.slopes[0]))[None] for p in members]))
-    return Adjustment(tuple(predictor.place for predictor in members), centred(np.vstack(rows)))
+        for each in itertools.combinations(range(len(levels)), size):
+            if _freedom([members[at] for at in each]) <= constants.MOST_FREEDOM:
+                rows.append(crossed([levels[at] for at in each]))
+    if len(members) == 2 and any(member.measured is not None for member in members):
+        rows.append(crossed([centred(member.rows(member.slopes)) for member in members]))
+    return Adjustment.of(np.vstack(rows))
+
+
+class Tester(NamedTuple):
+    """Tests sets in one null model."""
+
+    predictors: Predictors
+    null: NullModel
+    weights: AlphaWeights
+
+    def members(self, places: Places) -> list[Predictor]:
+        return [self.predictors[place] for place in places]
+
+    def test(
+        self, places: Places, cell: Product = (), without: Collection[Places] = ()
+    ) -> Refitted | None:
+        """Without its own adjustment, or that of a larger set that holds it."""
+        own = [each for each in self.null.accepted if set(places) <= set(each)]
+        test = InteractionTest(self.null, self.members(places), {*own, *without})
+        log_share = float(self.weights.log_share(np.array([places]))[0])
+        return test.run(log_share, len(self.weights.places) - len(places) + 1, cell)

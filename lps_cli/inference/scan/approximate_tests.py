@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
-from lps_cli import shortcuts
+from lps_cli import constants, shortcuts
 from lps_cli.association.carrier_scores import (
     FORMS,
     MEASURES,
@@ -15,10 +15,9 @@ from lps_cli.association.carrier_scores import (
     add_carriers,
     by_sample,
 )
-from lps_cli.glm.dense_fit import Fit
 from lps_cli.glm.families import BINOMIAL
 from lps_cli.glm.tails import log_tail
-from lps_cli.inference.interactions.tests import PAIR_SHARES, TRIPLE_SHARES
+from lps_cli.inference.null_model import Residuals
 from lps_cli.runtime import bits
 from lps_cli.runtime.bits import Array
 from lps_cli.runtime.jit import kernel
@@ -46,20 +45,23 @@ def _forms(order: int) -> _Forms:
         return np.array([functools.reduce(np.kron, dummies[list(each)]) for each in chosen])
 
     if order == 2:
-        table, slopes, splits = PAIR_SHARES
+        table, slopes, splits = constants.OF_TWO_SNPS
         singles = np.vstack([np.kron(codes[0], codes[0]), np.kron(codes[1:], codes[1:])])
         shares = [slopes, *[splits / 9] * 9, table]
     else:
         singles = functools.reduce(np.kron, [np.r_[codes[1:], np.eye(3)[:1]]] * 3)
-        shares = [*[TRIPLE_SHARES[1] / len(singles)] * len(singles), TRIPLE_SHARES[0]]
+        shares = [
+            *[(1 - constants.TRIPLE_TABLE_SHARE) / len(singles)] * len(singles),
+            constants.TRIPLE_TABLE_SHARE,
+        ]
     return _Forms(effects(1), effects(order - 1), singles, np.log(shares))
 
 
-def cumulants(outcome: Array, fit: Fit) -> Array:
+def cumulants(residuals: Residuals) -> Array:
     """What `estimated_log_p` sums over each cell."""
-    mean, variance = fit.mean, fit.variance
+    values, variance, skew = residuals
     return by_sample(
-        np.array([outcome - mean, variance, variance * (1 - 2 * mean), np.ones(len(mean))])
+        np.array([values, variance, 0 * values if skew is None else skew, np.ones(len(values))])
     )[0]
 
 
@@ -89,19 +91,22 @@ def _cell_sums(planes: Array, sets: Array, everyone: Array, table: Array) -> Arr
 
 
 def estimated_log_p(
-    planes: Array, sets: Array, table: Array, samples: int, variance_ratio: float
+    planes: Array, sets: Array, table: Array, samples: int, variance_ratio: float, is_binary: bool
 ) -> Array:
     """A generous estimate of each set's p-value, before any correction. `sets` index `planes`."""
     everyone, forms, parts = bits.everyone(samples), _forms(sets.shape[1]), [np.empty(0)]
     for start in range(0, len(sets), _SETS_AT_ONCE):
         own = np.ascontiguousarray(sets[start : start + _SETS_AT_ONCE], np.int64)
         sums = _cell_sums(planes, own, everyone, table)[:, :, :4].transpose(2, 0, 1).copy()
-        parts.append(_combined(sums, forms, shortcuts.current.generosity * variance_ratio))
+        parts.append(
+            _combined(sums, forms, shortcuts.current.generosity * variance_ratio, is_binary)
+        )
     return np.concatenate(parts)
 
 
-def _combined(sums: Array, forms: _Forms, generosity: float) -> Array:
+def _combined(sums: Array, forms: _Forms, generosity: float, is_binary: bool) -> Array:
     residual, variance, skew, count = sums
+    skew = skew if is_binary else None
     variance = np.maximum(variance, 1e-12)
     left, spreads = _projected(residual, variance, forms.mains, forms.singles)
     deviance = _deviance(left, variance, skew)
@@ -136,10 +141,12 @@ def _projected(
     return residual - variance * (solved[:, :, 0] @ beside), spreads
 
 
-def _deviance(excess: Array, variance: Array, skew: Array) -> Array:
+def _deviance(excess: Array, variance: Array, skew: Array | None) -> Array:
     """Each cell is taken for the binomial with its variance and skewness, and a pseudo-sample."""
+    if skew is None:
+        return (excess**2 / variance).sum(axis=1)
     mean = np.clip((1 - skew / variance) / 2, 1e-6, 1 - 1e-6)
-    size = variance / (mean * (1 - mean)) + 1
+    size = variance / (mean * (1 - mean)) + constants.PSEUDO_SAMPLES
     cases = np.clip(size * mean + excess, 0, size)
     return 2 * (BINOMIAL.of_counts(cases, size) - BINOMIAL.of_counts(cases, size, mean)).sum(axis=1)
 

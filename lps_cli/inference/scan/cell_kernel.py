@@ -46,7 +46,7 @@ class _Space(NamedTuple):
     totals: Array
     scales: Array
     bounds: Array  # [PANEL]
-    passed: Array
+    passed: Array  # [set, 3] the parent, the child, and 16 times its excess χ²
 
 
 class _Lists(NamedTuple):
@@ -59,7 +59,7 @@ class _Lists(NamedTuple):
 def scan_parents(
     data: Ordered, order: int, limits: Limits, cells: Array, first_child: Array, children: int
 ) -> Array:
-    """The (parent, child) that pass. In `cells` [parent, sample], the last stands for missing."""
+    """Those that pass. In `cells` [parent, sample], the last stands for missing."""
     (parents, samples), count = cells.shape, 3 ** (order - 1) + 1
     blocks = -(-samples // BLOCK)
     most = samples // GROUP + count * (int(data.run[-1]) + 1 + blocks)
@@ -81,7 +81,7 @@ def scan_parents(
         lists.totals.astype(np.float32),
         np.array([*data.units, limits.table], np.float32),
         np.empty(PANEL, np.float32),
-        np.empty((parents * children, 2), np.int32),
+        np.empty((parents * children, 3), np.int32),
     )
     first_panel = int(first_child.min()) // PANEL
     return space.passed[
@@ -188,11 +188,12 @@ def _bound(sums: Array, margins: Array, parent: int, largest: int, space: _Space
 def _pass_on(limits: Limits, space: _Space, parent: int, low: int, high: int, found: int) -> int:
     own = limits.parent[parent]
     for child in range(np.uint64(low), np.uint64(high)):
-        if (
-            space.bounds[child % np.uint64(PANEL)]
-            >= (own + limits.child[child]) * limits.trust[child]
-        ):
+        needed = (own + limits.child[child]) * limits.trust[child]
+        if space.bounds[child % np.uint64(PANEL)] >= needed:
             space.passed[found, 0], space.passed[found, 1] = parent, child
+            space.passed[found, 2] = min(
+                16 * (space.bounds[child % np.uint64(PANEL)] - needed), 1e9
+            )
             found += 1
     return found
 

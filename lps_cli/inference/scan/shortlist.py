@@ -10,6 +10,7 @@ from lps_cli import shortcuts
 from lps_cli.association.carrier_scores import carrier_sums
 from lps_cli.inference.alpha_weights import AlphaWeights
 from lps_cli.inference.null_model import NullModel
+from lps_cli.inference.predictors import Predictors
 from lps_cli.inference.scan import cell_kernel
 from lps_cli.inference.scan.approximate_tests import cumulants, estimated_log_p
 from lps_cli.inference.scan.cell_kernel import Limits, Ordered, scan_parents
@@ -42,25 +43,40 @@ def best_of(parts: list[Found], order: int, alpha: float, most: int = MOST_A_UNI
 
 
 class ScanModel(NamedTuple):
-    """What a scan needs of the model and the search. It holds none of the user's files."""
+    """What a scan needs of the null model and the search. It holds none of the user's files."""
 
     table: Array  # the result of `cumulants`
     samples: int
+    is_binary: bool
     shares: AlphaWeights
     alpha: float
     variance_ratio: float
 
     @classmethod
     def of(
-        cls, null_model: NullModel, shares: AlphaWeights, alpha: float, variance_ratio: float
+        cls, null: NullModel, predictors: Predictors, shares: AlphaWeights, alpha: float
     ) -> "ScanModel":
-        table = cumulants(null_model.outcome, null_model.fit)
-        return cls(table, len(null_model.outcome), shares, alpha, variance_ratio)
+        residuals, ratio = null.residuals(), 1.0
+        if null.relatives.variance:
+            slopes = predictors.some_slopes(40)
+            half = len(slopes) // 2
+            ratio = null.relatives.variance_ratio(slopes[:half] * slopes[half : 2 * half])
+        return cls(
+            cumulants(residuals),
+            predictors.samples,
+            residuals.skew is not None,
+            shares,
+            alpha,
+            ratio,
+        )
 
     def estimated(self, planes: Array, places: Array, sets: Array) -> Found:
-        """`sets` index the `planes`, which belong to the columns at `places`."""
-        log_p = estimated_log_p(planes, sets, self.table, self.samples, self.variance_ratio)
-        return Found(np.sort(places[sets], axis=1), log_p - self.shares.log_share(places[sets]))
+        """`sets` index the `planes`, which belong to the SNPs and factors at `places`."""
+        log_p = estimated_log_p(
+            planes, sets, self.table, self.samples, self.variance_ratio, self.is_binary
+        )
+        sets = np.sort(places[sets], axis=1)
+        return Found(sets, log_p - self.shares.log_share(sets))
 
 
 class Scan:
@@ -69,11 +85,12 @@ class Scan:
     A factor of many levels stands here several times, once for each level against the rest.
     """
 
-    def __init__(self, planes: Array, places: Array, scan_model: ScanModel) -> None:
+    def __init__(self, planes: Array, places: Array, scan_model: ScanModel, clumps: Array) -> None:
+        self._clumps = clumps
         self._planes, self._places, self._scan_model = planes, places, scan_model
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Scan, (self._planes, self._places, self._scan_model)
+        return Scan, (self._planes, self._places, self._scan_model, self._clumps)
 
     @lazy
     def _ranking(self) -> Array:
@@ -133,6 +150,8 @@ class Scan:
     def _least_ratio(self) -> float:
         """Of a score χ² to its likelihood ratio. It is least in a cell that lacks the rarer
         outcome, whose chance is μ: μ/(1 − μ) against −2 log(1 − μ), which tends to ½."""
+        if not self._scan_model.is_binary:
+            return 1.0
         residuals = np.abs(self._scan_model.table[: self._scan_model.samples, 0].astype(float))
         chance = max(float(np.quantile(np.minimum(residuals, 1 - residuals), 0.05)), 1e-6)
         return chance / (1 - chance) / (-2 * math.log1p(-chance))
@@ -153,14 +172,25 @@ class Scan:
             np.empty(0), np.pad(margin * costs, padding), np.pad(trust, padding), table
         ), margin * base
 
+    def _thinned(self, passed: Array) -> Array:
+        """The best few of each combination of clumps. Two blocks of a thousand linked SNPs would
+        otherwise pass a million sets for one interaction. The last column ranks them."""
+        if len(passed) <= (most := shortcuts.current.sets_a_clump):
+            return passed
+        own = np.sort(self._clumps[passed[:, :-1]], axis=1)
+        keys = own @ (int(own.max()) + 1) ** np.arange(own.shape[1])
+        ranking = np.lexsort((-passed[:, -1], keys))
+        first = np.searchsorted(keys[ranking], keys[ranking])
+        return passed[ranking[np.arange(len(keys)) - first < most]]
+
     def under(self, order: int, roots: range, first_child: int = 0) -> Found:
-        (limits, base), parts = self._limits(order), []
+        (limits, base), parts = self._limits(order), [np.empty((0, order + 1), np.int64)]
         for parents, cells in self._parents(order, roots):
             own = limits._replace(parent=base + limits.child[parents].sum(axis=1))
             firsts = np.maximum(parents[:, -1] + 1, first_child)
             passed = scan_parents(self._ordered, order, own, cells, firsts, len(self._planes))
-            parts.append(np.hstack([parents[passed[:, 0]], passed[:, 1:]]))
-        sets = np.concatenate([np.empty((0, order), np.int64), *parts])
+            parts.append(self._thinned(np.hstack([parents[passed[:, 0]], passed[:, 1:]])))
+        sets = self._thinned(np.concatenate(parts))[:, :-1]
         sets = sets[(np.diff(np.sort(self._places[sets], axis=1), axis=1) > 0).all(axis=1)]
         return best_of(
             [self._scan_model.estimated(self._planes, self._places, sets)],

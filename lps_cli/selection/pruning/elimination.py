@@ -15,7 +15,7 @@ from lps_cli.messages import Progress
 from lps_cli.runtime.bits import Array
 from lps_cli.runtime.workers import SERIAL
 from lps_cli.selection.pruning.one_step import OneStepFit, column_sizes, worth_approximating
-from lps_cli.selection.scores import Criterion
+from lps_cli.selection.scores import Criterion, gaussian_optimism
 from lps_cli.solvers.lasso import Problem, Term
 
 _WORTH_THREADS = 40_000  # samples × columns; smaller refits are mostly Python
@@ -129,9 +129,8 @@ def _contenders(refitter: _Refitter, current: _Candidate, sizes: Array) -> dict[
             break
         columns = np.delete(current.columns, refitter.fixed + place)
         smaller, kept = refitter.design.take(columns), refitter.terms_of(columns)
-        fit = one_step.without(terms[place]).fit(
-            smaller, kept, loss + (bar - score) * design.samples
-        )
+        highest = math.inf if design.is_gaussian else loss + (bar - score) * design.samples
+        fit = one_step.without(terms[place]).fit(smaller, kept, highest)
         if fit is not None:
             own = hessian(smaller, np.arange(smaller.width), fit.mean)
             products = refitter.products[np.ix_(columns, columns)]
@@ -145,29 +144,39 @@ def _contenders(refitter: _Refitter, current: _Candidate, sizes: Array) -> dict[
 def _hopes(
     refitter: _Refitter, current: _Candidate, one_step: OneStepFit, mean: Array
 ) -> Iterator[tuple[float, float, int]]:
-    """For each pattern: the least that the score and the loss can be without it, and its place.
+    """For each pattern: the least that the score and the loss can be without it, and its place."""
+    design, width, terms = refitter.design, len(current.columns), one_step.kept
+    loss = current.scores["neg_loglik"] * design.samples
+    if design.is_gaussian:
+        loss = float(((design.response - mean) ** 2).sum()) / 2
+        least = np.full(width, gaussian_optimism(design.samples, width - 1))
+    else:
+        least = _least_optimism(refitter, current, one_step, mean)
+    for place, term in enumerate(terms):
+        own, rest = loss + one_step.least_rise(term) / 2, terms[:place] + terms[place + 1 :]
+        scores = refitter.criterion.scores_given(
+            design, own, least[refitter.fixed + place], width - 1, rest
+        )
+        yield scores[refitter.criterion.name], own, place
+
+
+def _least_optimism(
+    refitter: _Refitter, current: _Candidate, one_step: OneStepFit, mean: Array
+) -> Array:
+    """The least that γ can be without each column.
 
     With the covariance V and the Gram matrix G, a column j takes (V G V)ⱼⱼ / Vⱼⱼ out of tr H,
     while the weights stay as they are. The margin is for their change, which bears on that part
     by the size of the step, and on the rest by the share of the deviance that is lost.
     """
-    samples, width, terms = refitter.design.samples, len(current.columns), one_step.kept
-    loss, name = current.scores["neg_loglik"] * samples, refitter.criterion.name
-    gamma, covariance = current.scores["gacv"] * samples - loss, one_step.covariance
+    samples, covariance = refitter.design.samples, one_step.covariance
+    gamma = (current.scores["gacv"] - current.scores["neg_loglik"]) * samples
     products = refitter.products[np.ix_(current.columns, current.columns)]
-    misfit = refitter.design.response[0] @ (1 - mean[0]) / (samples - width)
+    misfit = refitter.design.response[0] @ (1 - mean[0]) / (samples - len(current.columns))
     parts = misfit * (covariance @ products * covariance).sum(axis=1) / covariance.diagonal()
-    steps, wald = (
-        np.abs(one_step.coefficients) * one_step.sizes,
-        one_step.coefficients**2 / covariance.diagonal(),
-    )
-    least = np.fmax(gamma * (1 - (1 + 3 * wald) / samples) - parts * (1.005 + steps / 2), 0.0)
-    for place, term in enumerate(terms):
-        own, rest = loss + one_step.least_rise(term) / 2, terms[:place] + terms[place + 1 :]
-        scores = refitter.criterion.scores_given(
-            own, least[refitter.fixed + place], samples, width - 1, rest
-        )
-        yield scores[name], own, place
+    steps = np.abs(one_step.coefficients) * one_step.sizes
+    wald = one_step.coefficients**2 / covariance.diagonal()
+    return np.fmax(gamma * (1 - (1 + 3 * wald) / samples) - parts * (1.005 + steps / 2), 0.0)
 
 
 def _move(refitter: _Refitter, fit: _Candidate, removed: tuple[Term, ...]) -> Move:

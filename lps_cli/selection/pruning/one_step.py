@@ -30,9 +30,9 @@ def worth_approximating(problem: Problem, patterns: int) -> bool:
 
 
 def column_sizes(design: Design) -> Array:
-    """The largest |value| of each column."""
+    """The largest |value| of each column. Squared error is quadratic, so there none matters."""
     dense = np.maximum(design.dense.max(axis=1), -design.dense.min(axis=1))
-    return np.r_[dense, np.ones(len(design.packed))]
+    return np.r_[dense, np.ones(len(design.packed))] * (not design.is_gaussian)
 
 
 def _share_in_doubt(step: float, staleness: float) -> float:

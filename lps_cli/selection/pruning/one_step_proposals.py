@@ -45,7 +45,7 @@ class ScoreSums:
         self.problem, self.terms, self.mean = problem, terms, fit.mean
         self._design, self._coefficients = problem.design(terms), fit.coefficients
         self._residual = problem.base.response[0] - fit.mean[0]
-        self._weights = fit.mean[0] * (1 - fit.mean[0])
+        self._weights = problem.base.variances(fit.mean)
         self._loss, overlaps = fit.loss, earlier.overlaps if earlier else None
         self._summed: dict[Pattern, _Scores] = dict(earlier._summed) if earlier else {}
         if overlaps is None or (staleness := self._staleness(overlaps)).max() > _STALE:
@@ -161,7 +161,12 @@ class ScoreSums:
         places = [self._place[term] for term in terms]
         products = self._products[places]
         scores = self._scores[places] - products @ (one_step.coefficients - self._coefficients)
-        return scores, self._squares[places], products, self._sizes[places]
+        return (
+            scores,
+            self._squares[places],
+            products,
+            self._sizes[places] * (not self.problem.base.is_gaussian),
+        )
 
 
 class OneStepProposer(Proposer):

@@ -61,8 +61,7 @@ class Proposer:
         return self._problem.base.response - self._mean
 
     def _weights(self, first: int, second: int) -> Array:
-        both = self._mean[((first + 1) | (second + 1)) - 1]
-        return both - self._mean[first] * self._mean[second]
+        return self._problem.base.variances(self._mean, first, second)
 
     def neighbours(self, patterns: Iterable[Pattern]) -> set[Term]:
         """Promising patterns with one variable more, fewer or exchanged, and main effects."""

@@ -96,7 +96,8 @@ class _Clock:
     def step(self, point: PathPoint, since_best: int) -> None:
         self._times.append(time.monotonic())
         penalty, size = float(point.fit.penalties.min()), len(point.fit.terms)
-        log.debug(f"λ = {penalty:.5g}: {size} patterns, optimality {point.fit.kkt:.7f}")
+        shown = penalty * self._lasso.problem.base.unit
+        log.debug(f"λ = {shown:.5g}: {size} patterns, optimality {point.fit.kkt:.7f}")
         if self._times[-1] - self._times[0] < 1:
             return
         space = self._lasso.problem.space
@@ -108,4 +109,4 @@ class _Clock:
         recent = max(b - a for a, b in itertools.pairwise(self._times[-3:]))
         # Steps grow dearer, as a scan skips less the nearer λ is to the noise.
         remaining = 1.5 * recent * (above + late)
-        self._progress.expect(remaining, f"λ = {penalty:.3g}, {size} patterns")
+        self._progress.expect(remaining, f"λ = {shown:.3g}, {size} patterns")

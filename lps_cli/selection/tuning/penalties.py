@@ -34,7 +34,9 @@ def tune(problem: Problem, criterion: Criterion, options: FitOptions) -> Path:
         return path
     top = lasso.entry_point(equal)
     if options.lambda_ is not None:
-        path.points.append(scored(lasso, _solve_at(lasso, top, options.lambda_), criterion))
+        path.points.append(
+            scored(lasso, _solve_at(lasso, top, options.lambda_ / problem.base.unit), criterion)
+        )
     elif top < _NO_SIGNAL:
         path.points.append(scored(lasso, lasso.solve(equal), criterion))
     elif criterion.name == "bgacv2":
@@ -43,7 +45,7 @@ def tune(problem: Problem, criterion: Criterion, options: FitOptions) -> Path:
         sweep(lasso, path, descending(top * equal), options.max_patterns)
         if problem.components > 1:
             _tune_components_apart(lasso, path, top, options.max_patterns)
-    _warn_of_doubts(path, options)
+    _warn_of_doubts(path, options, problem.base.unit)
     return path
 
 
@@ -83,13 +85,13 @@ def _tune_components_apart(lasso: Lasso, path: Path, top: float, max_patterns: i
             return
 
 
-def _warn_of_doubts(path: Path, options: FitOptions) -> None:
+def _warn_of_doubts(path: Path, options: FitOptions, unit: float) -> None:
     failed = [point.fit for point in path.points if not point.fit.converged]
     if failed:
         log.warning(
             f"The solver did not converge at {len(failed)} of {len(path.points)} values of λ, "
-            f"first at {failed[0].penalties.min():.4g}. See the columns kkt and converged of "
-            f"path.tsv, and try the other --solver."
+            f"first at {failed[0].penalties.min() * unit:.4g}. See the columns kkt and converged "
+            f"of path.tsv, and try the other --solver."
         )
     if path.selected in path.cut_short:
         size = len(path.best.fit.terms)
@@ -130,7 +132,8 @@ def select_exactly(
             f"or there are not that many to choose. The nearest number, {size(fit.terms)}, is used."
         )
     if not fit.converged:
-        log.warning(f"The solver did not converge at λ = {guess:.4g}. Try the other --solver.")
+        shown = guess * lasso.problem.base.unit
+        log.warning(f"The solver did not converge at λ = {shown:.4g}. Try the other --solver.")
     return fit
 
 

@@ -1,0 +1,50 @@
+"""The duller explanations of a finding, each in one sentence, with what to do next."""
+
+from collections.abc import Iterator
+
+from lps_cli.inference.findings import CHROMOSOME, EXPOSURE, SCALE, Tested
+from lps_cli.report import wording as w
+from lps_cli.report.results import Results, Row
+from lps_cli.report.scale import Scale
+
+
+def cautions(tested: Tested, scale: Scale) -> Iterator[str]:
+    remedy = "say that it holds on the odds scale"
+    remedy = remedy if scale.is_odds else "see whether it holds under another --transform"
+    for each in tested.cautions:
+        if each["kind"] == SCALE:
+            yield (
+                f"Effects that add up on another scale of the outcome could explain it "
+                f"(p_beyond_scale = {w.p_value(tested.p_beyond_scale)}), so {remedy}."
+            )
+        elif each["kind"] == EXPOSURE:
+            yield (
+                f"{each['snp']} is associated with {each['exposure']} "
+                f"(p = {w.p_value(each['p'])}), so error in measuring {each['exposure']} could "
+                f"explain it: check it with a better measure."
+            )
+        elif each["kind"] == CHROMOSOME:
+            yield (
+                f"Two of its SNPs share chromosome {each['chromosome']} with the strong locus at "
+                f"{each['locus']}, so an untyped variant could explain it: test it again with "
+                f"denser genotypes there."
+            )
+
+
+def shared_gains(results: Results) -> list[str]:
+    return [
+        f"Taken together, the {each['loci']:,} loci act {_how(each)} "
+        f"(p = {w.p_value(each['p'])}). That is a property of them all, and singles out no SNP."
+        for each in results.findings.shared_gains
+    ]
+
+
+def _how(gain: Row) -> str:
+    if gain["stronger"] is None:
+        return f"with a strength that differs between the levels of {gain['exposure']}"
+    higher = "higher " * (gain["term"] == gain["exposure"])
+    return f"{'more' if gain['stronger'] else 'less'} strongly with {higher}{gain['term']}"
+
+
+def counted_alleles(tested: Tested) -> str:
+    return " & ".join(snp["allele"] or "?" for snp in tested.snps)
