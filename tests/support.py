@@ -4,6 +4,7 @@ import itertools
 import json
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -30,6 +31,8 @@ TIMEOUT = 240  # seconds
 
 def start(*arguments, env=None, **options):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
+    # A job in the background ignores SIGINT, and its children would too.
+    pipes.setdefault("preexec_fn", lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
     return subprocess.Popen([LPS, *map(str, arguments)], env=os.environ | (env or {}), **pipes)
 
 

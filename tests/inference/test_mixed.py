@@ -14,7 +14,6 @@ from scipy.stats import chi2, spearmanr
 from lps_cli import shortcuts
 from lps_cli.errors import DataError
 from lps_cli.inference.interactions.description import describe
-from lps_cli.inference.main_effects.genetic_models import forms_of, row_of
 from lps_cli.messages import muted
 from lps_cli.mixed.kinship import kinship_of
 from lps_cli.options import DataOptions

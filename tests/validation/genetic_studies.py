@@ -49,19 +49,19 @@ def boost_pairs(prefix, snps):
     """The pairs that `plink1.9 --fast-epistasis boost` finds at Bonferroni 0.05."""
     level = 0.05 / (snps * (snps - 1) / 2)
     flags = ["--fast-epistasis", "boost", "--epi1", str(level), "--allow-no-sex", "--threads", "1"]
-    _plink("plink1.9", prefix, flags)
+    plink("plink1.9", prefix, flags)
     found = pd.read_csv(f"{prefix}.epi.cc", sep=r"\s+")
     return {frozenset(pair) for pair in found[level >= found.P][["SNP1", "SNP2"]].values}
 
 
 def glm_loci(prefix, snps):
     """The SNPs that `plink2 --glm` finds at Bonferroni 0.05."""
-    _plink("plink2", prefix, ["--glm", "allow-no-covars", "--threads", "1"])
+    plink("plink2", prefix, ["--glm", "allow-no-covars", "--threads", "1"])
     found = pd.read_csv(f"{prefix}.PHENO1.glm.logistic.hybrid", sep="\t")
     return set(found.ID[0.05 / snps >= found.P])
 
 
-def _plink(program, prefix, flags):
+def plink(program, prefix, flags):
     command = [program, "--bfile", prefix, "--out", prefix, "--memory", "1000", *flags]
     subprocess.run(command, check=True, capture_output=True)
 

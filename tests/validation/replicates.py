@@ -27,7 +27,10 @@ def study_of(simulated):
         snps = Genotypes.of(variants, PackedCalls(pack_calls(simulated.snps), size))
     factors = [_column(name, values) for name, values in simulated.factors.items()]
     outcomes = np.array(list(simulated.outcomes.values()), float)
-    codings = [OutcomeCoding(name, "1", "0") for name in simulated.outcomes]
+    codings = [
+        OutcomeCoding(name, *(("1", "0") if set(row) <= {0, 1} else ("", "")))
+        for name, row in zip(simulated.outcomes, outcomes, strict=True)
+    ]
     return Study(
         Samples("simulated", list(map(str, range(size)))), outcomes, codings, [], snps, factors
     )
