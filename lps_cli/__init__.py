@@ -1,4 +1,4 @@
-"""The public names are `fit`, `interactions`, `load`, `Model` and the errors."""
+"""The public names are `fit`, `interactions`, `assoc`, `load`, `Model` and the errors."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -6,10 +6,10 @@ from lps_cli.errors import DataError, LpsError, UsageError
 from lps_cli.version import VERSION
 
 if TYPE_CHECKING:
-    from lps_cli.api import Model, fit, interactions, load
+    from lps_cli.api import Model, assoc, fit, interactions, load
 
 __version__ = VERSION
-__all__ = ["DataError", "LpsError", "Model", "UsageError", "fit", "interactions", "load"]
+__all__ = ["DataError", "LpsError", "Model", "UsageError", "assoc", "fit", "interactions", "load"]
 
 
 def __getattr__(name: str) -> Any:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from lps_cli.association.assoc import joined
 from lps_cli.association.inflation import inflation_of
 from lps_cli.errors import UsageError
 from lps_cli.options import (
@@ -25,6 +26,7 @@ from lps_cli.options.catalogue import COMMANDS
 from lps_cli.options.contradictions import for_the_fit
 from lps_cli.options.values import checked_options
 from lps_cli.pipeline.analysis import Analysis
+from lps_cli.pipeline.assoc_analysis import AssocAnalysis
 from lps_cli.pipeline.checks import check_variables, checked_analysis
 from lps_cli.pipeline.false_patterns import Tally
 from lps_cli.pipeline.interaction_analysis import InteractionAnalysis
@@ -116,6 +118,24 @@ class Interactions(NamedTuple):
 
     main_effects: pd.DataFrame
     interactions: pd.DataFrame
+
+
+class Associations(NamedTuple):
+    """The tables of `lps assoc`."""
+
+    marginal: pd.DataFrame
+    gxe: pd.DataFrame
+
+
+def assoc(data: pd.DataFrame, **options: Any) -> Associations:
+    """A row for every SNP, in a model fixed in advance. Options are those of `lps assoc`."""
+    given = _checked(options, "assoc", "assoc")
+    with Workers(given.job.threads or default_threads()) as workers, serial_blas():
+        analysis = AssocAnalysis.of(given, _table(data, given.data))
+        scan = analysis.scan(workers.threads)
+        parts = list(workers.map(type(scan).rows, scan, list(analysis.units.values())))
+    tables = joined([part.marginal for part in parts]), joined([part.gxe for part in parts])
+    return Associations(*(pd.DataFrame(table).replace("", None) for table in tables))
 
 
 def fit(data: pd.DataFrame, interactions: bool = False, **options: Any) -> Model:

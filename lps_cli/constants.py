@@ -74,3 +74,13 @@ SCALE_LOST = 0.5  # this share
 SHARED_P, SHARED_LOCI = 0.01, 3  # the evidence, and the loci, for one bend or gain that all share
 EXPOSURE_P, EXPOSURE_P_IN_CONTROLS = 0.001, 0.01  # of a SNP's association with the exposure
 STRONG_LOCUS = 0.5  # `chromosome`: a main effect there has this share of the interaction's χ²
+
+# A row for every SNP.
+
+SMALL_STUDY, SMALL_SCAN = 2000, 2e7  # up to these samples, or samples × SNPs, every fit is exact
+REFITTED_P = 0.002  # and so is any that has a smaller p-value after one Newton step
+STEP_ERROR = 0.08  # or whose step may be wrong by more standard errors
+CHECKED_P = 0.01  # below this, the tail is checked for sparse cells or skewed residuals
+AMPLE_INFORMATION = 200.0  # 1 ÷ the variance of a log odds ratio whose Wald test needs no check
+TAIL_SLACK = 1.3  # the usual p-value stands, unless the checked one is larger by more than this
+SETTLED_FREQUENCY = 0.1  # how far from ½ a frequency must be to tell the strand of an A/T SNP

@@ -75,16 +75,20 @@ class LevelScores(NamedTuple):
     sums: Array  # [column, 2]
     variances: Array  # [column, 2, 2]
     raw: Array  # [column] the variance before any projection, which sets the scale of rounding
+    of_dosages: Array | None = None  # [column] the χ² that takes the place of that per allele
 
     def of_forms(self) -> Array:
         """χ² [column, form], a little above zero unless a form does not vary."""
         variances = np.einsum("fi,cij,fj->cf", FORMS, self.variances, FORMS)
         varied = variances > 1e-5 * self.raw[:, None] + 1e-12
-        return ((self.sums @ FORMS.T) ** 2 + 1e-30) / np.where(varied, variances, np.inf)
+        found = ((self.sums @ FORMS.T) ** 2 + 1e-30) / np.where(varied, variances, np.inf)
+        return found if self.of_dosages is None else np.c_[self.of_dosages, found[:, 1:]]
 
     def steps(self) -> Array:
         """[column, form] one Newton step of each coefficient: about its size."""
-        return self.of_forms() / np.maximum(np.abs(self.sums @ FORMS.T), 1e-12)
+        return self._replace(of_dosages=None).of_forms() / np.maximum(
+            np.abs(self.sums @ FORMS.T), 1e-12
+        )
 
     def of_table(self) -> Array:
         """χ² [column] of both levels together."""
@@ -102,7 +106,16 @@ class Scorer:
         self._table = by_sample(np.vstack([residual, variance, basis * variance]))
         self._total = float(variance.sum())
 
-    def scores(self, planes: Array) -> LevelScores:
+    def _of_dosages(self, rows: Array) -> Array:
+        table = self._table[:, : rows.shape[1]]
+        sums, raw = np.hstack([*(rows @ table)]).astype(float), (rows * rows) @ table[0, :, 1]
+        variances = raw - (sums[:, 2:] ** 2).sum(axis=1)
+        return (sums[:, 0] ** 2 + 1e-30) / np.where(
+            variances > 1e-5 * raw + 1e-12, variances, np.inf
+        )
+
+    def scores(self, planes: Array, dosages: Array | None = None) -> LevelScores:
+        """Any `dosages` are centred."""
         sums = carrier_sums(planes.reshape(-1, planes.shape[2]), self._table)
         sums = sums.reshape(len(planes), 3, self._table.shape[0] * MEASURES)
         levels, gaps = sums[:, :2], sums[:, 2]
@@ -116,4 +129,9 @@ class Scorer:
             + means[:, :, None] * means[:, None] * gaps[:, 1, None, None]
         )
         variances = raw - filled[:, :, 2:] @ filled[:, :, 2:].transpose(0, 2, 1)
-        return LevelScores(filled[:, :, 0], variances, raw[:, 0, 0] + raw[:, 1, 1])
+        return LevelScores(
+            filled[:, :, 0],
+            variances,
+            raw[:, 0, 0] + raw[:, 1, 1],
+            None if dosages is None else self._of_dosages(dosages),
+        )

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from lps_cli import limits
-from lps_cli.errors import DataError, counted
+from lps_cli.errors import counted
 from lps_cli.messages import log
 from lps_cli.runtime import bits
 from lps_cli.runtime.bits import Array
 
 _PLANES = np.array([[0x81], [0x82]], np.uint8)
 MISSING_CALL = 3  # both bits set
+_STEPS, NO_DOSAGE = 1 << 14, 65535
 _AS_DOSAGES = np.array([0, 1, 2, np.nan], np.float32)
 
 
@@ -133,6 +134,52 @@ class PackedCalls(CallSource):
 
 
 @dataclass(frozen=True)
+class StoredDosages(CallSource):
+    """In steps of 1 ÷ 16,384, as in a .pgen, with NO_DOSAGE for missing."""
+
+    steps: Array  # [variant, sample] of uint16
+    samples: int
+    has_dosages = True
+
+    def dosages(self, variants: Array, samples: Array | None) -> Array:
+        steps = self.steps[variants] if samples is None else self.steps[variants][:, samples]
+        return np.where(steps == NO_DOSAGE, np.float32("nan"), steps * np.float32(1 / _STEPS))
+
+
+@dataclass(frozen=True)
+class _Decoded(CallSource):
+    rows: Array
+    samples: int
+    has_dosages = True
+
+    def dosages(self, variants: Array, samples: Array | None) -> Array:
+        return self.rows[variants] if samples is None else self.rows[variants][:, samples]
+
+
+def in_steps(dosages: Array) -> Array:
+    return np.nan_to_num(np.rint(dosages * _STEPS), nan=NO_DOSAGE).astype(np.uint16)
+
+
+def rounded(dosages: Array) -> Array:
+    return np.floor(dosages + 0.5)
+
+
+@dataclass(frozen=True)
+class _HeldCalls(PackedCalls):
+    """The dosages stay where they were. A worker scans only calls, and so gets only those."""
+
+    origin: "Genotypes"
+    has_dosages = True
+
+    def dosages(self, variants: Array, samples: Array | None) -> Array:
+        found = self.origin.source.dosages(self.origin.rows[variants], self.origin.samples)
+        return found if samples is None else found[:, samples]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return PackedCalls, (self.packed, self.samples)
+
+
+@dataclass(frozen=True)
 class Genotypes:
     """A view of some variants and samples of a source."""
 
@@ -185,6 +232,12 @@ class Genotypes:
         """Float32 [variant, sample], with NaN for missing."""
         return self.source.dosages(self.rows[rows], self.samples)
 
+    def decoded(self) -> "Genotypes":
+        """A block in memory, dosages and all."""
+        if not self.has_dosages:
+            return self.held()
+        return Genotypes.of(self.variants, _Decoded(self.dosages(slice(None)), self.sample_count))
+
     def require_room(self) -> None:
         remedy = "Screen first, or keep fewer variants with --extract, --chr or --maf."
         limits.enforce(
@@ -197,7 +250,9 @@ class Genotypes:
         whole = isinstance(self.source, PackedCalls) and len(self) == len(self.source.packed)
         if whole and self.samples is None:
             return self
-        return Genotypes.of(self.variants, PackedCalls(self.read(slice(None)), self.sample_count))
+        calls = self.read(slice(None)), self.sample_count
+        source = _HeldCalls(*calls, self) if self.has_dosages else PackedCalls(*calls)
+        return Genotypes.of(self.variants, source)
 
 
 @dataclass(frozen=True)
@@ -213,10 +268,3 @@ class DoubledInMales(CallSource):
         found = self.snps.source.dosages(self.snps.rows[variants], self.snps.samples)
         found[np.ix_(self.haploid[variants], self.males)] *= 2
         return np.minimum(found if samples is None else found[:, samples], 2)
-
-
-def fractional_dosage(where: str, value: float) -> DataError:
-    return DataError(
-        f"{where} holds fractional dosages, such as {value:.4g}, and patterns need whole "
-        f"genotypes. Add --round-dosages to round them to the nearest."
-    )

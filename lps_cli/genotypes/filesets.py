@@ -1,4 +1,4 @@
-"""Which files --bfile, --pfile and --vcf name, and in which order."""
+"""Which files --bfile, --pfile, --vcf and --bgen name, and in which order."""
 
 import glob
 import os
@@ -8,13 +8,18 @@ from pathlib import Path
 
 from lps_cli.errors import DataError
 
-SUFFIXES = {"bfile": (".bed", ".bim", ".fam"), "pfile": (".pgen", ".pvar", ".psam"), "vcf": ("",)}
-_VCF_ENDINGS = (".vcf", ".vcf.gz", ".vcf.bgz", ".bcf", ".bcf.gz")
+SUFFIXES: dict[str, tuple[str, ...]] = {
+    "bfile": (".bed", ".bim", ".fam"),
+    "pfile": (".pgen", ".pvar", ".psam"),
+    "vcf": ("",),
+}
+SUFFIXES["bgen"] = ("",)
+_ENDINGS = (".vcf", ".vcf.gz", ".vcf.bgz", ".bcf", ".bcf.gz", ".bgen")
 
 
 def _prefix(option: str, name: str) -> str:
     """Tab completion leaves a dot or a suffix on the prefix."""
-    if option == "vcf" or os.path.exists(name + SUFFIXES[option][0]):
+    if SUFFIXES[option] == ("",) or os.path.exists(name + SUFFIXES[option][0]):
         return name
     endings = (*SUFFIXES[option], ".pvar.zst", ".")
     return next((name.removesuffix(each) for each in endings if name.endswith(each)), name)
@@ -45,9 +50,9 @@ def _matches(option: str, pattern: str) -> list[str]:
     """Any one file of a set makes it match, so that a set that lacks a file is not passed over."""
     if not glob.has_magic(pattern) or any(map(os.path.lexists, fileset_paths(option, pattern))):
         return [pattern]
-    if option == "vcf":
-        paths = [path for path in glob.glob(pattern) if not path.endswith((".tbi", ".csi"))]
-        found = [path for path in paths if path.lower().endswith(_VCF_ENDINGS)] or paths
+    if SUFFIXES[option] == ("",):
+        paths = [path for path in glob.glob(pattern) if not path.endswith((".tbi", ".csi", ".bgi"))]
+        found = [path for path in paths if path.lower().endswith(_ENDINGS)] or paths
     else:
         suffixes = (*SUFFIXES[option], *[".pvar.zst"] * (option == "pfile"))
         stems = {_prefix(option, pattern), pattern}

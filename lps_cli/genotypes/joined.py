@@ -23,17 +23,31 @@ class JoinedCalls(CallSource):
     starts: Array  # the number of each part's first variant
     samples: int
 
+    def __post_init__(self) -> None:
+        vars(self).update(has_dosages=any(part.has_dosages for part in self.parts))
+
     def read(self, variants: Array, samples: Array | None) -> Array:
         words = bits.word_count(self.samples if samples is None else len(samples))
         result = np.empty((len(variants), 2, words), np.uint64)
+        for own, part, rows in self._by_part(variants, samples):
+            result[own] = part.source.read(rows, part.samples)
+        return result
+
+    def dosages(self, variants: Array, samples: Array | None) -> Array:
+        size = self.samples if samples is None else len(samples)
+        result = np.empty((len(variants), size), np.float32)
+        for own, part, rows in self._by_part(variants, samples):
+            result[own] = part.source.dosages(rows, part.samples)
+        return result
+
+    def _by_part(
+        self, variants: Array, samples: Array | None
+    ) -> Iterator[tuple[Array, Genotypes, Array]]:
         owners = np.searchsorted(self.starts, variants, "right") - 1
         for owner in np.unique(owners).tolist():
             part = self.parts[owner] if samples is None else self.parts[owner].take_samples(samples)
             own = owners == owner
-            result[own] = part.source.read(
-                part.rows[variants[own] - self.starts[owner]], part.samples
-            )
-        return result
+            yield own, part, part.rows[variants[own] - self.starts[owner]]
 
 
 def join(names: Sequence[str], files: Iterator[GenotypeFile]) -> GenotypeFile:

@@ -12,8 +12,9 @@ from lps_cli.genotypes.calls import (
     CallSource,
     Genotypes,
     Variants,
-    fractional_dosage,
+    best_guesses,
     pack_calls,
+    rounded,
 )
 from lps_cli.genotypes.chromosomes import declared_autosomes
 from lps_cli.genotypes.filesets import fileset_paths
@@ -25,7 +26,8 @@ from lps_cli.genotypes.plink import (
     whole_positions,
     without_negative_positions,
 )
-from lps_cli.genotypes.sites import Site, SiteList
+from lps_cli.genotypes.readers import kept_open
+from lps_cli.genotypes.sites import Site, SiteList, has_passed
 from lps_cli.messages import log
 from lps_cli.options import DataOptions
 from lps_cli.runtime.bits import Array
@@ -36,15 +38,15 @@ _FAM_HEADER = ["FID", "IID", "PAT", "MAT", "SEX", "PHENO1"]
 _BIM_HEADER = ["CHROM", "ID", "CM", "POS", "ALT", "REF"]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _PgenCalls(CallSource):
     path: str
     samples: int
     allele_offsets: Array
     record: Array  # of each variant, in the file
     allele: Array  # which of the record's alleles it counts
-    names: Array
-    round_dosages: bool
+    holds_dosages: bool
+    has_dosages: bool  # unless they are to be rounded
 
     def _open(self) -> Any:
         pgenlib = import_extra("pgenlib", "pgen", "Reading PLINK 2 files")
@@ -53,31 +55,53 @@ class _PgenCalls(CallSource):
         return pgenlib.PgenReader(os.fsencode(self.path), self.samples, records, None, offsets)
 
     def read(self, variants: Array, samples: Array | None) -> Array:
-        dosages, calls = (
-            np.empty((len(variants), self.samples), np.float32),
-            np.empty(self.samples, np.int8),
-        )
+        if self.holds_dosages:
+            return best_guesses(self.dosages(variants, samples))
+        calls = self._decoded(variants, np.int8)
+        return pack_calls(calls if samples is None else calls[:, samples])
+
+    def dosages(self, variants: Array, samples: Array | None) -> Array:
+        found = self._decoded(variants, np.float32)
+        found = found if samples is None else found[:, samples]
+        found[found < 0] = np.nan
+        return found if self.has_dosages else rounded(found)
+
+    def _decoded(self, variants: Array, kind: type) -> Array:
+        """With −9 for missing."""
+        rows: Array = np.empty((len(variants), self.samples), kind)
+        calls = np.empty(self.samples, np.int8)
         try:
-            with self._open() as reader:
-                for row, variant in zip(dosages, variants.tolist(), strict=True):
-                    record = int(self.record[variant])
-                    if self.allele_offsets[record + 1] - self.allele_offsets[record] > 2:
-                        reader.read(record, calls, int(self.allele[variant]))
-                        row[:] = calls
-                    else:
-                        reader.read_dosages(record, row)
+            reader = kept_open(self, self._open)
+            for row, variant in zip(rows, variants.tolist(), strict=True):
+                record = int(self.record[variant])
+                alleles = self.allele_offsets[record + 1] - self.allele_offsets[record]
+                if alleles > 2 or kind is np.int8:
+                    reader.read(record, calls, int(self.allele[variant]))
+                    row[:] = calls
+                else:
+                    reader.read_dosages(record, row)
         except RuntimeError as error:
             raise DataError(
                 f"{self.path} cannot be read ({str(error).strip()}). Check that the .pgen, .pvar "
                 f"and .psam belong together."
             ) from None
-        dosages = dosages if samples is None else dosages[:, samples]
-        whole = np.floor(dosages + 0.5)
-        if not self.round_dosages and (whole != dosages).any():
-            variant, sample = np.argwhere(whole != dosages)[0]
-            where = f"Variant '{self.names[variants[variant]]}' of {self.path}"
-            raise fractional_dosage(where, dosages[variant, sample])
-        return pack_calls(whole.astype(np.int8))
+        return rows
+
+
+def _holds_dosages(path: str) -> bool:
+    """By the types of its records, which the header lists in blocks of 65,536 variants."""
+    with open(path, "rb") as file:
+        head = file.read(12).ljust(12)
+        mode, count, control = head[2], int.from_bytes(head[3:7], "little"), head[11]
+        if mode not in (0x10, 0x11) or control & 15 not in range(4, 8):
+            return mode in (0x03, 0x04, 0x20, 0x21)
+        file.seek(8 * -(-count // 65536), 1)
+        for size in (min(65536, count - start) for start in range(0, count, 65536)):
+            if (np.frombuffer(file.read(size), np.uint8) & 0x60).any():
+                return True
+            widths = 1 + (control & 3) + (control >> 4 & 3)
+            file.seek(size * widths + -(-size // 8) * (control >> 6 == 3), 1)
+    return False
 
 
 def read_pgen(
@@ -95,7 +119,7 @@ def read_pgen(
     for place, (name, chromosome, position, ref, alt, status) in enumerate(
         zip(*columns, strict=True)
     ):
-        site = Site(name, chromosome, position, ref, alt.split(","), status in ("PASS", "."))
+        site = Site(name, chromosome, position, ref, alt.split(","), has_passed(status.split(";")))
         offsets.append(offsets[-1] + 1 + len(site.alternates))
         for counted_allele in sites.add(site):
             record.append(place)
@@ -107,8 +131,8 @@ def read_pgen(
         np.array(offsets, np.uintp),
         np.array(record),
         np.array(allele),
-        variants.name,
-        options.round_dosages,
+        holds := _holds_dosages(pgen),
+        holds and not options.round_dosages,
     )
     genotypes = Genotypes.of(variants, source)
     genotypes.read(slice(0, 1))  # a mismatch of the three files should show at once

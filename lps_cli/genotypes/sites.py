@@ -1,10 +1,12 @@
 """The records of a VCF or .pvar file, which may have several alternate alleles."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from lps_cli import exclusions
 from lps_cli.errors import DataError, counted, first_few
 from lps_cli.genotypes.calls import Variants
 from lps_cli.messages import log
@@ -20,6 +22,15 @@ class Site(NamedTuple):
     passed: bool = True  # its FILTER is PASS, or says nothing
     provisional: bool = True  # its reference allele may be a guess, as in files from PLINK
 
+    @property
+    def label(self) -> str:
+        return f"{self.chromosome}:{self.position}" if self.name == "." else self.name
+
+
+def has_passed(filters: Collection[str]) -> bool:
+    """Imputation servers add labels, as in PASS;GENOTYPED."""
+    return "PASS" in filters or set(filters) <= {"."}
+
 
 class SiteList:
     """Turns sites into variants, by the user's choice for multiallelic ones."""
@@ -34,6 +45,7 @@ class SiteList:
         """The alleles, numbered from 1, that become variants: each against all the others."""
         if not site.passed and self._pass_only:
             self._failed.append(site.name)
+            exclusions.note("variant", [site.label], "by --pass-only")
             return []
         if len(site.alternates) > 1:
             self._multiallelic += 1
@@ -43,11 +55,10 @@ class SiteList:
                     f"alternate alleles. Use --multiallelic skip or split."
                 )
             if self._policy == "skip":
+                exclusions.note("variant", [site.label], "by --multiallelic skip")
                 return []
         if not site.passed:
-            self._failed.append(
-                f"{site.chromosome}:{site.position}" if site.name == "." else site.name
-            )
+            self._failed.append(site.label)
         alleles = [site.reference, *(site.alternates or ["."])]
         for place, allele in enumerate(alleles[1:], 1):
             others = "/".join(alleles[:place] + alleles[place + 1 :])

@@ -10,9 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from lps_cli import limits
 from lps_cli.errors import DataError, LpsError, counted, first_few, import_extra
-from lps_cli.genotypes.calls import Genotypes, PackedCalls, fractional_dosage, pack_calls
+from lps_cli.genotypes.calls import (
+    Genotypes,
+    PackedCalls,
+    StoredDosages,
+    best_guesses,
+    in_steps,
+)
 from lps_cli.genotypes.chromosomes import (
     AFTER_THE_AUTOSOMES,
     HUMAN_AUTOSOMES,
@@ -20,7 +25,8 @@ from lps_cli.genotypes.chromosomes import (
     declared_autosomes,
 )
 from lps_cli.genotypes.plink import GenotypeFile, People
-from lps_cli.genotypes.sites import Site, SiteList
+from lps_cli.genotypes.sites import Site, SiteList, has_passed
+from lps_cli.genotypes.spool import Spool
 from lps_cli.messages import log
 from lps_cli.options import DataOptions
 from lps_cli.runtime.bits import Array
@@ -41,7 +47,7 @@ def read_vcf(path: str, options: DataOptions) -> GenotypeFile:
         raise DataError("--vcf needs a file, not a pipe, as later steps read it again.")
     _require_whole(path)
     cyvcf2.cyvcf2.set_htslib_log_level(0)
-    sites, packed, notes = SiteList(path, options), list[Array](), Counter[str]()
+    sites, spool, notes = SiteList(path, options), Spool(), Counter[str]()
     ploidy = _Ploidy()
     try:
         contigs, records = _survey(path)
@@ -53,27 +59,43 @@ def read_vcf(path: str, options: DataOptions) -> GenotypeFile:
         autosomes = declared_autosomes(reader.raw_header)
         if len(samples) == 0:
             raise DataError(f"{path} lists sites but no samples. Use a file with genotypes.")
+        declared = {key for key in ("DS", "GP") if f"##FORMAT=<ID={key}," in reader.raw_header}
+        fractions = bool(declared) and not options.round_dosages
         for record in itertools.islice(reader, records):
-            packed.extend(_record_calls(record, sites, path, options, notes))
+            for row in _record_copies(record, sites, path, options, notes):
+                notes["fractions"] += fractions and bool((row % 1 > 0).any())
+                spool.add(in_steps(row) if fractions else best_guesses(row[None])[0])
             ploidy.count(record)
-            remedy = "Filter the file first."
-            limits.enforce(
-                "Samples × SNPs", len(packed) * len(samples), limits.MAX_GENOTYPES, remedy
-            )
     except (LpsError, MemoryError):
         raise
     except Exception as error:  # cyvcf2 raises plain Exceptions
         raise DataError(
-            f"{path} cannot be read as VCF or BCF after {counted(len(packed), 'variant')} "
+            f"{path} cannot be read as VCF or BCF after {counted(spool.count, 'variant')} "
             f"({error}). Check it with bcftools view."
         ) from None
     if notes["half"]:
         meaning = "missing" if options.half_calls == "missing" else "having a reference allele"
         log.info(f"{path}: {counted(notes['half'], 'half call')}, such as ./1, read as {meaning}.")
-    genotypes = Genotypes.of(sites.variants(), PackedCalls(np.concatenate(packed), len(samples)))
+    _say_what_was_read(path, options, notes)
+    variants, rows = sites.variants(), spool.rows()
+    source = (StoredDosages if fractions else PackedCalls)(rows, len(samples))
+    vars(source).update(has_dosages=bool(notes["fractions"]))
+    genotypes = Genotypes.of(variants, source)
     file = People.of(samples, {}).with_genotypes(genotypes, autosomes)
     haploid = ploidy.on_x(Species(options.chr_set or autosomes or HUMAN_AUTOSOMES), path)
     return replace(file, haploid=haploid, from_dosages=bool(notes["dosages"]))
+
+
+def _say_what_was_read(path: str, options: DataOptions, notes: Counter[str]) -> None:
+    if notes["ignored"]:
+        log.info(
+            f"{path}: read the calls (GT) and ignored the dosages of "
+            f"{counted(notes['ignored'], 'variant')}. --dosages would use those."
+        )
+    if options.dosages and notes["calls"]:
+        log.warning(
+            f"{path}: {counted(notes['calls'], 'variant')} had no DS or GP, so GT was read."
+        )
 
 
 class _Ploidy:
@@ -153,7 +175,7 @@ def _survey(path: str) -> tuple[list[str], int | None]:
     return [contig.decode() for contig in contigs], records
 
 
-def _record_calls(
+def _record_copies(
     record: Any, sites: SiteList, path: str, options: DataOptions, notes: Counter[str]
 ) -> Iterator[Array]:
     site = Site(
@@ -162,25 +184,26 @@ def _record_calls(
         str(record.POS),
         record.REF,
         record.ALT,
-        not record.FILTER,
+        has_passed(record.FILTERS),
         bool(record.INFO.get("PR")),
     )
     where = f"The site at {site.chromosome}:{site.position} of {path}"
+    has_dosages = "DS" in record.FORMAT or ("GP" in record.FORMAT and len(site.alternates) == 1)
     for allele in sites.add(site):
-        if "GT" in record.FORMAT:
+        if "GT" in record.FORMAT and not (has_dosages and options.dosages):
+            notes["ignored" if has_dosages else "calls"] += 1
             copies = record.genotype.array()[:, :-1]
             if copies.max() > max(len(site.alternates), 1):
                 raise DataError(
                     f"{where} has a call of allele {copies.max()}, but lists only "
                     f"{counted(len(site.alternates), 'alternate allele')}. Write the file again."
                 )
-            calls = _count_allele(copies, allele, where, options, notes)
-        elif "DS" in record.FORMAT:
+            yield _count_allele(copies, allele, where, options, notes)
+        elif has_dosages:
             notes["dosages"] += 1
-            calls = _from_dosages(record.format("DS")[:, allele - 1], where, options)
+            yield _dosages(record, allele, where)
         else:
-            raise DataError(f"{where} has neither GT nor DS. Use a file with genotypes.")
-        yield pack_calls(calls.astype(np.int8)[None])
+            raise DataError(f"{where} has none of GT, DS and GP. Use a file with genotypes.")
 
 
 def _count_allele(
@@ -198,17 +221,35 @@ def _count_allele(
         raise DataError(f"{where} has a half call. Use --half-calls missing or reference.")
     notes["half"] += halves
     missing = uncalled >= (2 if options.half_calls == "reference" else 1)
-    return np.where(missing, -1, (first == allele).astype(int) + (second == allele))
+    return np.where(missing, np.nan, (first == allele).astype(int) + (second == allele))
 
 
-def _from_dosages(dosages: Array, where: str, options: DataOptions) -> Array:
-    known = ~np.isnan(dosages) & (dosages != _UNCALLED)
-    if len(wrong := dosages[known & (np.abs(dosages - 1) > 1 + _DOSAGE_ROUNDING)]):
+def _dosages(record: Any, allele: int, where: str) -> Array:
+    field = "DS" if "DS" in record.FORMAT else "GP"
+    values = record.format(field)
+    if values.ndim != 2 or values.dtype.kind not in "fi":
+        raise DataError(f"{where} has {field}, which the header does not declare as a number.")
+    values = np.where((values == _UNCALLED) | (values < -1e9), np.nan, values)
+    dosages = values[:, allele - 1] if field == "DS" else _expected_copies(values, where)
+    if len(wrong := dosages[np.abs(dosages - 1) > 1 + _DOSAGE_ROUNDING]):
         raise DataError(
-            f"{where} has a dosage of {wrong[0]:g}, outside 0 to 2. Check its DS field."
+            f"{where} has a dosage of {wrong[0]:g}, outside 0 to 2. Check its {field} field."
         )
-    dosages = np.where(known, dosages.clip(0, 2), -1)
-    whole = np.floor(dosages + 0.5)
-    if not options.round_dosages and (whole != dosages).any():
-        raise fractional_dosage(where, dosages[whole != dosages][0])
-    return whole
+    if "GT" in record.FORMAT and np.nanmax(dosages[single := _haploid(record)], initial=0) <= 1:
+        dosages = np.where(single, 2 * dosages, dosages)
+    return dosages.clip(0, 2)
+
+
+def _haploid(record: Any) -> Array:
+    copies = record.genotype.array()[:, :-1]
+    single = (copies[:, -1] == _NO_SECOND_COPY) | (copies.shape[1] == 1)
+    return single & (copies[:, 0] > _UNCALLED)
+
+
+def _expected_copies(chances: Array, where: str) -> Array:
+    """From the probabilities of each genotype. Where all are zero, nothing is known."""
+    chances = np.c_[chances, np.full(len(chances), np.nan)]
+    total = np.nansum(chances, axis=1)
+    if (np.abs(total[total != 0] - 1) > 0.1).any():
+        raise DataError(f"{where} has GP values that do not sum to 1. They must be probabilities.")
+    return (chances[:, 1] + 2 * np.nan_to_num(chances[:, 2])) / np.where(total, total, np.nan)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lps_cli import constants
 from lps_cli.glm import rank
 from lps_cli.glm.families import BINOMIAL, GAUSSIAN, Family, Outcome
 from lps_cli.glm.likelihood import weighted_excess
@@ -131,6 +132,13 @@ def leverages(design: Array, weights: Array, inverse: Array) -> Array:
     for part in bits.blocks(len(result), 1, 1024):
         result[part] = np.einsum("rs,rs->s", design[:, part], inverse @ design[:, part])
     return np.clip(weights * result, 0, 1)
+
+
+def padded(responses: Responses, leverage: Array, null: Fit) -> Responses:
+    """Each sample with a pseudo-sample, weighted by its leverage, at the null's fitted risk."""
+    pseudo = constants.PSEUDO_SAMPLES * leverage
+    outcome = (responses.outcome + pseudo * null.mean) / (1 + pseudo)
+    return Responses(outcome, responses.offset, 1 + pseudo)
 
 
 def orthonormal(rows: Array, weights: Array) -> Array:

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from lps_cli.glm.families import BINOMIAL, GAUSSIAN, Family
-from lps_cli.patterns.row_kernels import list_samples, transpose
 from lps_cli.runtime import bits
 from lps_cli.runtime.bits import Array
 from lps_cli.runtime.jit import helper, kernel
+from lps_cli.runtime.row_kernels import list_samples, transpose
 from lps_cli.runtime.simd import masked_add, masked_sum, sums_by_bit
 
 _FEW_PACKED = 24  # up to here, pairs of rows are quicker than transposing

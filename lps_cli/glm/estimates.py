@@ -2,7 +2,7 @@
 
 import math
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from lps_cli.glm.families import BINOMIAL, Family
 
@@ -17,7 +17,7 @@ class Estimate(NamedTuple):
 
     def columns(self, family: Family = BINOMIAL) -> dict[str, float]:
         """As a table shows it: an odds ratio, or a difference in the outcome's units."""
-        reach = self.error * (Z if math.isinf(self.freedom) else _t_quantile(self.freedom))
+        reach = self.error * (Z if math.isinf(self.freedom) else float(t_quantile(self.freedom)))
         ends = {effect_column(family): 0.0, "ci_low": -reach, "ci_high": reach}
         shown = _exp if family is BINOMIAL else float
         return {name: shown(self.coefficient + end) for name, end in ends.items()}
@@ -30,10 +30,10 @@ def effect_column(family: Family) -> str:
     return "odds_ratio" if family is BINOMIAL else "beta"
 
 
-def _t_quantile(freedom: float) -> float:
+def t_quantile(freedom: Any) -> Any:
     from scipy.special import stdtrit
 
-    return float(stdtrit(freedom, 0.975))
+    return stdtrit(freedom, 0.975)
 
 
 def _exp(value: float) -> float:

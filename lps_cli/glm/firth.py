@@ -25,18 +25,29 @@ def finite_estimates(
         return robust_estimates(design, responses.outcome - fit.linear, fit.coefficients, rows)
     coefficients = fit.coefficients
     variances = rank.covariance(dense_fit.weighted_gram(design, fit.variance + 1e-14)).diagonal()
-    separated = bool((variances[rows] * np.ptp(design[rows], axis=1) ** 2 > _RUNAWAY).any())
-    if separated:
-        offset = [responses.offset] * bool(np.ptp(responses.offset) > 1e-6)
-        design = np.vstack([design, *offset])
-        kept = rank.independent(design @ design.T)
-        coefficients = np.zeros(len(design))
-        coefficients[kept] = firth_fit(base_design(responses.outcome[None], design[kept][1:]))
-        variances, firth = np.zeros(len(design)), Fit(coefficients, 0.0, coefficients @ design)
-        variances[kept] = rank.covariance(
-            dense_fit.weighted_gram(design[kept], firth.variance)
-        ).diagonal()
+    if separated := is_separated(design[rows], variances[rows]):
+        coefficients, covariance = firth_estimates(design, responses)
+        variances = covariance.diagonal()
     return [Estimate(float(coefficients[at]), math.sqrt(variances[at]), separated) for at in rows]
+
+
+def is_separated(rows: Array, variances: Array) -> bool:
+    """By the variances of some rows' coefficients in a maximum-likelihood fit."""
+    return bool((variances * np.ptp(rows, axis=1) ** 2 > _RUNAWAY).any())
+
+
+def firth_estimates(design: Array, responses: Responses) -> tuple[Array, Array]:
+    """The coefficients and their covariance. An offset gets a coefficient of its own."""
+    size = len(design)
+    design = np.vstack([design, *[responses.offset] * bool(np.ptp(responses.offset) > 1e-6)])
+    kept = rank.independent(design @ design.T)
+    coefficients, covariance = np.zeros(len(design)), np.zeros((len(design), len(design)))
+    coefficients[kept] = firth_fit(base_design(responses.outcome[None], design[kept][1:]))
+    variance = responses.family.variance(coefficients @ design)
+    covariance[np.ix_(kept, kept)] = rank.covariance(
+        dense_fit.weighted_gram(design[kept], variance)
+    )
+    return coefficients[:size], covariance[:size, :size]
 
 
 def firth_fit(design: Design) -> Array:

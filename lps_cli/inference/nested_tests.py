@@ -135,11 +135,8 @@ class LikelihoodRatioTests(NestedTests):
         basis = np.flatnonzero(rank.independent(self._products))
         inverse = np.zeros(self._curvature.shape)
         inverse[np.ix_(basis, basis)] = rank.covariance(self._curvature[np.ix_(basis, basis)])
-        pseudo = constants.PSEUDO_SAMPLES * dense_fit.leverages(
-            self.design, self._weights[0], inverse
-        )
-        outcome, offset, *_ = self.cases.responses
-        return Responses((outcome + pseudo * self.null.mean) / (1 + pseudo), offset, 1 + pseudo)
+        leverage = dense_fit.leverages(self.design, self._weights[0], inverse)
+        return dense_fit.padded(self.cases.responses, leverage, self.null)
 
 
 class NormalScoreTests(NestedTests):

@@ -130,8 +130,11 @@ def crossed(factors: Sequence[Array]) -> Array:
     )
 
 
-def snp_predictor(place: int, snp: Variable, level: Array, mirrored: bool = False) -> Predictor:
-    """`level` counts the rarer allele. If `mirrored`, only the other one has a name to count."""
+def snp_predictor(
+    place: int, snp: Variable, level: Array, mirrored: bool = False, dosages: Array | None = None
+) -> Predictor:
+    """`level` and `dosages` count the rarer allele. If `mirrored`, only the other one has a name
+    to count."""
     label = f"{snp.column}_{snp.allele}" if snp.allele else snp.column
     copies = (2, 1, 0) if mirrored else (0, 1, 2)
 
@@ -142,9 +145,11 @@ def snp_predictor(place: int, snp: Variable, level: Array, mirrored: bool = Fals
     splits = [split(*each) for each in SNP_SPLITS]
     labels = [f"{label}={count}" for count in copies]
     sides = [*splits, split("=", 0, (1, 0, 0))]
-    return Predictor(
-        place, snp.column, level, labels, [Contrast(label, copies)], splits, sides, snp
-    )
+    if dosages is None or not (dosages % 1 > 0).any():
+        slope, dosages = Contrast(label, copies), None
+    else:
+        slope, dosages = Contrast(label, None), (2 - dosages if mirrored else dosages).astype(float)
+    return Predictor(place, snp.column, level, labels, [slope], splits, sides, snp, dosages)
 
 
 def factor_predictor(place: int, column: Column, variables: Sequence[Variable]) -> Predictor:

@@ -40,7 +40,7 @@ class Predictors:
         small = len(study.snps) * study.size <= _WORTH_HOLDING
         self._study = replace(study, snps=study.snps.held()) if small else study
         self.samples, self.names, self.snps = study.size, study.column_names, len(study.snps)
-        self.has_dosages = False
+        self.has_dosages = study.snps.has_dosages
         self.factors = self._factor_predictors(coding)
         self._snp_predictor = functools.lru_cache(max(64, 50_000_000 // study.size))(self._read_snp)
 
@@ -80,6 +80,13 @@ class Predictors:
         flipped = counts[:, 1] > self.samples - counts.sum(axis=1)
         planes[flipped, 1] = ~(calls[flipped, 0] | calls[flipped, 1]) & bits.everyone(self.samples)
         return planes
+
+    def dosages(self, places: Array) -> Array:
+        """[SNP, sample] of the allele that the file counts."""
+        return self._study.snps.take(places).dosages(slice(None))
+
+    def centred_dosages(self, places: Array) -> Array | None:
+        return centred(self.dosages(places)).astype(np.float32) if self.has_dosages else None
 
     def some_slopes(self, count: int) -> Array:
         """Centred rows of about so many SNPs and factors that vary, evenly spaced."""
@@ -124,4 +131,7 @@ class Predictors:
         level = (calls[1] + 2 * calls[2]).astype(np.int8)
         level[bits.unpack(block.absent[0], self.samples) > 0] = -1
         mirrored = bool(block.flipped[0]) and snp.allele == block.variants.allele[0]
-        return snp_predictor(place, snp, level, mirrored)
+        dosages = self.dosages(np.array([place]))[0] if self.has_dosages else None
+        if dosages is not None and block.flipped[0]:
+            dosages = 2 - dosages
+        return snp_predictor(place, snp, level, mirrored, dosages)

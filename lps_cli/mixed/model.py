@@ -20,12 +20,14 @@ from lps_cli.glm import dense_fit
 from lps_cli.glm.dense_fit import Fit, Responses
 from lps_cli.glm.families import GAUSSIAN, Outcome
 from lps_cli.messages import log
-from lps_cli.mixed.kinship import Kinship
+from lps_cli.mixed.kinship import Kinship, kinship_of
 from lps_cli.mixed.relatives import Calibration, MixedCalibration, Scores, Strangers, TestedRows
 from lps_cli.mixed.symmetric import Operator, conjugate_gradients, invert, product
+from lps_cli.options import InteractionOptions
 from lps_cli.runtime import bits
 from lps_cli.runtime.bits import Array
 from lps_cli.runtime.lazy import lazy
+from lps_cli.study.study import Study
 
 _MOST_STEPS = 40
 _MOST_VARIANCE = 30.0  # a heritability of 0.9 on the logit scale
@@ -44,16 +46,22 @@ class Unfitted(Strangers):
         return fit_mixed(design, outcome, self.kinship, start)
 
 
+def relatives_of(study: Study, options: InteractionOptions, threads: int) -> Strangers:
+    if not options.is_mixed:
+        return Strangers()
+    return Unfitted(kinship_of(study, options.grm, threads))
+
+
 @dataclass(frozen=True, eq=False)
 class MixedModel(Strangers):
     kinship: Kinship = field()
     ratio: float = field()  # τ
     effects: Array = field()  # b
-    roots: Array  # s
-    basis: Array  # [sample, row] an orthonormal basis of sX
-    triangle: Array  # sX = basis · triangle
-    inverse: Array | None  # A⁻¹ in float32; None where τ = 0
-    dispersion: float  # φ
+    roots: Array = field()  # s
+    basis: Array = field()  # [sample, row] an orthonormal basis of sX
+    triangle: Array = field()  # sX = basis · triangle
+    inverse: Array | None = field()  # A⁻¹ in float32; None where τ = 0
+    dispersion: float = field()  # φ
 
     @property
     def variance(self) -> float:  # type: ignore[override]
@@ -115,6 +123,12 @@ class MixedModel(Strangers):
         known, mixed = (each.diagonal() for each in self.informations(rows))
         ratios = known[mixed > 1e-9] / mixed[mixed > 1e-9]
         return float(np.quantile(ratios, 0.9)) if len(ratios) else 1.0
+
+    def information_kept(self, snps: Array, rows: Array) -> Array:
+        if self.ratio == 0 or len(snps) == 0:
+            return np.ones(len(rows))
+        parts = (self.informations(snps * row) for row in rows)
+        return np.array([mixed.trace() / known.trace() for known, mixed in parts])
 
     def calibration(self, tested: TestedRows, residual: Array) -> Calibration:
         """By generalised least squares of the working response on the tests' own design."""

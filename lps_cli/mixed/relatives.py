@@ -37,6 +37,7 @@ class TestedRows(NamedTuple):
 class Strangers:
     variance: float | None = None  # of the random effects
     effects: Array | None = None  # [sample] their fitted values
+    dispersion: float = 0.0  # φ, where a mixed model has estimated it
 
     def refitted(
         self, design: Array, outcome: Outcome, start: Array | None
@@ -47,6 +48,11 @@ class Strangers:
     def variance_ratio(self, rows: Array) -> float:
         """How far a scan, which knows only the residuals, may understate the χ² of such rows."""
         return 1.0
+
+    def information_kept(self, snps: Array, rows: Array) -> Array:
+        """For some SNPs times each of some rows: the variance of their scores, over what it would
+        be if the random effects were known. It varies little by SNP (Svishcheva et al. 2012)."""
+        return np.ones(len(rows))
 
     def calibration(self, tested: TestedRows, residual: Array) -> Calibration:
         return Calibration()

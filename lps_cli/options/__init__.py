@@ -6,6 +6,7 @@ from lps_cli.options.given import PATH_OPTIONS, Options
 from lps_cli.options.job import JobOptions, SimulateOptions
 from lps_cli.options.statistical import (
     DEFAULT_SCREEN_P,
+    AssocOptions,
     CodingOptions,
     CrossvalOptions,
     FitOptions,
@@ -22,6 +23,7 @@ __all__ = [
     "FILE_OPTIONS",
     "PATH_OPTIONS",
     "SOURCES",
+    "AssocOptions",
     "CodingOptions",
     "CrossvalOptions",
     "DataOptions",

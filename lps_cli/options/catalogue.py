@@ -11,10 +11,13 @@ from lps_cli.options.scenario_names import SCENARIOS
 from lps_cli.options.statistical import (
     CANDIDATES,
     CODING,
+    COHORTS,
     FOLDS,
     PATH,
     PERMUTATIONS,
     RANDOM,
+    RELATIVES,
+    SCAN,
     SCREEN,
     STEP_1,
     STEP_2,
@@ -93,7 +96,7 @@ _add(
         "Candidates": [CANDIDATES],
         "Step 1": [STEP_1],
         "Step 2": [STEP_2],
-        "Interactions": [TESTS, JobOptions.no_interactions],
+        "Interactions": [TESTS, RELATIVES, JobOptions.no_interactions],
         "Permutations and report": [PERMUTATIONS, JobOptions.no_report],
         **_SPREAD,
     },
@@ -151,6 +154,7 @@ _add(
                 help="The family-wise level: of main effects, and of interactions.",
             ),
             TESTS,
+            RELATIVES,
             JobOptions.max_hours,
         ],
         **_DATA,
@@ -158,6 +162,34 @@ _add(
         "Job arrays": [SHARDS],
         **_SPREAD,
     },
+)
+_add(
+    "assoc",
+    """Estimate every SNP's effect, and its interaction with an exposure.
+
+    The model is the one given: nothing is chosen by the data, and no p-value is corrected. Writes
+    assoc.tsv, assoc_gxe.tsv and excluded.tsv. A run that was killed resumes.""",
+    "lps assoc --bfile study --covar pcs.tsv --out results\n"
+    "lps assoc --bgen 'chr*.bgen' --sample s.sample --factors e.tsv --with smoking --out results",
+    {
+        "Model": [
+            replace(SearchOptions.with_, help="Exposures, or SNPs, to test each SNP with."),
+            SCAN,
+        ],
+        "Relatives": [RELATIVES],
+        **_DATA,
+        "Job arrays": [SHARDS],
+        "General": [JobOptions.out],
+    },
+)
+_add(
+    "meta",
+    """Pool the results of several cohorts by inverse variance.
+
+    Effects count the first cohort's effect allele. Writes meta.tsv, meta_gxe.tsv and
+    set_aside.tsv.""",
+    "lps meta --cohort london --cohort oslo --cohort gem.out --out pooled",
+    {"Cohorts": [COHORTS], "General": [JobOptions.out]},
 )
 _add(
     "scramble",

@@ -20,6 +20,10 @@ class DataOptions:
     vcf: Option[tuple[str, ...]] = DATA.files(
         "FILE", f"VCF or BCF genotypes. {_SEVERAL}", alternative="source"
     )
+    bgen: Option[tuple[str, ...]] = DATA.files(
+        "FILE", f"BGEN dosages. {_SEVERAL}", alternative="source"
+    )
+    sample: Option[str | None] = DATA.file("FILE", "The Oxford .sample file of --bgen.")
     table: Option[str | None] = DATA.file(
         "FILE",
         "One row a sample: CSV, TSV, .raw, Parquet or xlsx; - is stdin.",
@@ -87,11 +91,15 @@ class DataOptions:
         "P",
         "Leave out variants of a lower exact Hardy–Weinberg p-value, in any controls.",
     )
+    info: Option[float | None] = FILTERS.value(
+        None, SHARE, "X", "Leave out variants of a lower imputation r² in these samples."
+    )
     pass_only: Option[bool] = DATA.switch("Leave out sites whose FILTER is neither PASS nor a dot.")
     categorical: Option[tuple[str, ...]] = DATA.names("A,B", "Columns whose numbers are labels.")
     na: Option[tuple[str, ...]] = DATA.texts(
         "CODE", "A further missing-value code; COLUMN=CODE for one column. Repeatable."
     )
+    dosages: Option[bool] = DATA.switch("In a VCF with both, use DS or GP, and not GT.")
     round_dosages: Option[bool] = DATA.switch("Round fractional dosages to whole genotypes.")
     half_calls: Option[str] = DATA.choice(
         "missing", "missing reference error", "How to read a VCF call such as ./1."

@@ -10,6 +10,7 @@ from lps_cli.options.declaration import Option, Value, declared
 from lps_cli.options.job import JobOptions, SimulateOptions
 from lps_cli.options.kinds import FILE
 from lps_cli.options.statistical import (
+    AssocOptions,
     CodingOptions,
     CrossvalOptions,
     FitOptions,
@@ -31,6 +32,7 @@ class Options:
     fit: FitOptions = FitOptions()
     prune: PruneOptions = PruneOptions()
     interactions: InteractionOptions = InteractionOptions()
+    assoc: AssocOptions = AssocOptions()
     crossval: CrossvalOptions = CrossvalOptions()
     scramble: ScrambleOptions = ScrambleOptions()
     path: PathOptions = PathOptions()

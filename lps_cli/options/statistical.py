@@ -8,6 +8,8 @@ from lps_cli.options.kinds import COUNT, LEVEL, POSITIVE, Number, Whole
 CODING, SCREEN, CANDIDATES, STEP_1, STEP_2 = (Section() for _ in range(5))
 PERMUTATIONS, RANDOM, FOLDS, PATH, TESTS = (Section() for _ in range(5))
 
+RELATIVES, SCAN, COHORTS = (Section() for _ in range(3))
+
 DEFAULT_SCREEN_P = 0.05
 
 
@@ -140,12 +142,29 @@ class InteractionOptions:
         "KB",
         "SNPs this close, or in strong linkage, are linked. On a genetic map it is in cM, and 20.",
     )
-    kinship: Option[bool] = TESTS.switch(
+    kinship: Option[bool] = RELATIVES.switch(
         "Allow for relatedness by a mixed model, with kinship from the study's SNPs.",
         alternative="related",
     )
-    grm: Option[str | None] = TESTS.file(
+    grm: Option[str | None] = RELATIVES.file(
         "PREFIX", "The same, with a matrix that GCTA or PLINK wrote.", alternative="related"
+    )
+
+    @property
+    def is_mixed(self) -> bool:
+        return self.kinship or self.grm is not None
+
+
+@dataclass(frozen=True)
+class AssocOptions:
+    coding_: Option[str] = SCAN.choice(
+        "additive", "additive dominant recessive", "The genetic model, for the effect allele."
+    )
+    cross_covariates: Option[bool] = SCAN.switch(
+        "Also adjust each interaction for the covariates' products with its exposure."
+    )
+    cohort: Option[tuple[str, ...]] = COHORTS.files(
+        "DIR|FILE", "A folder of lps assoc, one of its tables, or GEM's output. Repeatable."
     )
 
 

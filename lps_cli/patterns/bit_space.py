@@ -13,12 +13,12 @@ from lps_cli.patterns.branch_bounds import BranchBounds
 from lps_cli.patterns.counting import Pattern
 from lps_cli.patterns.engines import CarrierEngine, Engine, Request, WordEngine, scan_unit
 from lps_cli.patterns.equivalents import find_equivalents
-from lps_cli.patterns.row_kernels import shared_row_sums
 from lps_cli.patterns.space import Hits, Space, top_hits
 from lps_cli.patterns.tree import Tree
 from lps_cli.runtime import bits, processor
 from lps_cli.runtime.bits import Array
 from lps_cli.runtime.lazy import lazy
+from lps_cli.runtime.row_kernels import shared_row_sums
 from lps_cli.runtime.workers import SERIAL, Workers
 
 # A scan is cut by its size alone, never by the number of workers, so that every bound and

@@ -9,9 +9,9 @@ import numpy as np
 from lps_cli.patterns.carrier_groups import Ranking
 from lps_cli.patterns.carrier_sums import estimate_sums, rank_nonzero
 from lps_cli.patterns.engines import CarrierEngine, Engine
-from lps_cli.patterns.row_kernels import shared_row_sums
 from lps_cli.runtime import bits
 from lps_cli.runtime.bits import Array
+from lps_cli.runtime.row_kernels import shared_row_sums
 from lps_cli.runtime.workers import Workers
 
 _MOST_SLOTS = 1 << 23

@@ -10,12 +10,12 @@ from lps_cli.patterns.carrier_groups import rank_samples
 from lps_cli.patterns.carrier_scan import scan_carriers
 from lps_cli.patterns.carrier_sums import estimate_sums, rank_nonzero
 from lps_cli.patterns.panels import make_panels
-from lps_cli.patterns.row_kernels import transpose
 from lps_cli.patterns.sorted_samples import sort_samples
 from lps_cli.patterns.space import Hits
 from lps_cli.patterns.tree import Best, Tree, empty_best
 from lps_cli.patterns.word_scan import scan_words
 from lps_cli.runtime.bits import Array
+from lps_cli.runtime.row_kernels import transpose
 
 _MANY_SAMPLES = 8192
 

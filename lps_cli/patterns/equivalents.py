@@ -7,8 +7,8 @@ import numpy as np
 
 from lps_cli.coding.matrix import VariableMatrix
 from lps_cli.patterns.counting import Pattern, is_anchored
-from lps_cli.patterns.row_kernels import supersets
 from lps_cli.runtime.bits import Array
+from lps_cli.runtime.row_kernels import supersets
 
 MOST_EQUIVALENTS = 20
 _MOST_PREFIXES = 2000  # a pattern with a handful of carriers has endless ways to be written

@@ -8,11 +8,11 @@ import numpy as np
 
 from lps_cli.coding.matrix import NumericCodes, VariableMatrix
 from lps_cli.patterns.counting import Pattern
-from lps_cli.patterns.row_kernels import row_sums
 from lps_cli.patterns.space import Hits, Space, top_hits
 from lps_cli.runtime import bits
 from lps_cli.runtime.bits import Array
 from lps_cli.runtime.lazy import lazy
+from lps_cli.runtime.row_kernels import row_sums
 
 _BLOCK_CELLS = 1 << 21
 _FEW_PARENTS = 16

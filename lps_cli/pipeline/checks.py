@@ -33,12 +33,22 @@ def checked_analysis(
     """The analysis of the study that the data options name. The tests of interactions alone
     fill no missing value."""
     study = load_study(data, settings.cut_columns, frame, seed=seed, fills=fills)
+    check_study(study)
+    if study.snps.has_dosages:
+        log.info(
+            "The genotypes are dosages. The tests of main effects and interactions use them per "
+            "allele. Their other forms, any screen or patterns, and the scan of all pairs of SNPs "
+            "use best-guess calls."
+        )
+    return Analysis(lambda: study, settings, workers)
+
+
+def check_study(study: Study) -> None:
     check_covariates(study)
     _check_factors(study)
     if study.outcome.family is GAUSSIAN:
         covariates = Covariates.of(study)
         check_distribution(study, covariates.standardised().apply(covariates.values))
-    return Analysis(lambda: study, settings, workers)
 
 
 def _check_factors(study: Study) -> None:

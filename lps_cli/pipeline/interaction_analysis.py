@@ -1,5 +1,6 @@
 """The tests of main effects and interactions on an analysis's study, and its patterns' verdicts."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -39,7 +40,7 @@ class InteractionAnalysis:
 
     @property
     def is_mixed(self) -> bool:
-        return self._options.interactions.kinship or self._options.interactions.grm is not None
+        return self._options.interactions.is_mixed
 
     @lazy
     def hypotheses(self) -> Hypotheses:
@@ -97,7 +98,7 @@ class InteractionAnalysis:
                 f"{duration(seconds)} on {cores}. Lower -q, screen first, name columns with "
                 f"--with, spread the work with --shard or --scheduler, or raise --max-hours"
             )
-        if seconds > _WORTH_A_NOTICE:
+        if seconds > _WORTH_A_NOTICE and math.isfinite(budget.hours):
             log.info(f"The tests of interactions may take about {duration(seconds)} on {cores}.")
         return None
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from lps_cli.errors import counted
-from lps_cli.report import candidates, methods_data, methods_tests, path_text
+from lps_cli.report import candidates, methods_data, methods_tests, path_text, scan_text
 from lps_cli.report import wording as w
 from lps_cli.report.results import Results
 
@@ -26,6 +26,11 @@ REFERENCES = {
     "Wilson 2019": (
         "Wilson DJ (2019). The harmonic mean p-value for combining dependent tests. Proceedings "
         "of the National Academy of Sciences 116:1195–1200."
+    ),
+    "Manning et al. 2011": (
+        "Manning AK, LaValley M, Liu C-T, et al. (2011). Meta-analysis of gene-environment "
+        "interaction: joint estimation of SNP and SNP × environment regression coefficients. "
+        "Genetic Epidemiology 35:11–18."
     ),
     "Wu 2011": (
         "Wu Y (2011). An ordinary differential equation-based solution path algorithm. Journal of "
@@ -59,6 +64,8 @@ def paragraphs(results: Results) -> list[str]:
         [("expand", _candidates), ("fit", _fit), ("backward", _pruning), ("backward", _estimates)],
         [("scramble", _permutations), ("crossval", _crossval)],
         [("path", _exact_path)],
+        [("assoc", scan_text.methods)],
+        [("meta", scan_text.meta_methods)],
     ]
     texts = [
         " ".join(text for step, part in parts if step in results for text in part(results))

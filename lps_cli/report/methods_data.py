@@ -29,6 +29,7 @@ _EXCLUSIONS = {
     "mind": "samples with a share of missing calls over {:g}",
     "geno": "variants with a share of missing calls over {:g}",
     "hwe": "variants with an exact Hardy–Weinberg p-value below {:g} in {}",
+    "info": "variants with an imputation r² below {:g}",
     "maf": "variants with a minor allele frequency below {:g}",
 }
 _FILLS = {
@@ -47,7 +48,7 @@ def study(results: Results) -> Iterator[str]:
     step = first_step(results)
     facts, options = results.facts(step), results.records[step].options
     said, fills = results.said("screen", "expand", "interactions"), step != "interactions"
-    yield from _exclusions(options, said, _has_snps(results), fills, results.scale.is_odds)
+    yield from exclusions(options, said, _has_snps(results), fills, results.scale.is_odds)
     if "quantitative" in facts:
         mean, sd = (w.number(facts["quantitative"][each], 4) for each in ("mean", "sd"))
         yield (
@@ -74,10 +75,10 @@ def _has_snps(results: Results) -> bool:
 
 
 def _has_genotype_file(options: Options) -> bool:
-    return bool(options.data.bfile or options.data.pfile or options.data.vcf)
+    return bool(options.data.bfile or options.data.pfile or options.data.vcf or options.data.bgen)
 
 
-def _exclusions(
+def exclusions(
     options: Options, said: Sequence[str], snps: bool, fills: bool, binary: bool
 ) -> Iterator[str]:
     given, data = options.given(), options.data
@@ -100,7 +101,12 @@ def _exclusions(
         lacking += ["a genotype"] * (data.missing_genotypes == "drop")
         yield f"We dropped {counted(dropped, 'sample')} that lacked {w.listed(lacking, 'or')}."
     if snps and data.round_dosages:
-        yield "Dosages were rounded to whole genotypes."
+        yield "Any dosages that were read were rounded to whole genotypes."
+    if any(each.startswith("The genotypes are dosages") for each in said):
+        yield (
+            "Any tests per allele of main effects and interactions used imputed dosages. All else "
+            "used best-guess calls, the nearest whole numbers."
+        )
     if snps and data.half_calls == "reference":
         yield "The unknown allele of a half call was taken as the reference."
     if snps and data.multiallelic == "split":
@@ -240,12 +246,11 @@ def table_of_path(results: Results) -> Iterator[str]:
         results.path_model,
     )
     outcome, snps = model.outcomes[0], _has_genotype_file(options)
-    yield from _exclusions(options, results.said("path"), snps, True, model.family == "binomial")
-    cases = f", with {counted(facts['cases'][0], 'case')} ({outcome.name} = {outcome.case})"
-    yield (
-        f"The outcome was {outcome.name}, in {facts['samples']:,} samples"
-        f"{cases * (model.family == 'binomial')}."
-    )
+    yield from exclusions(options, results.said("path"), snps, True, model.family == "binomial")
+    cases = ""
+    if model.family == "binomial":
+        cases = f", with {counted(facts['cases'][0], 'case')} ({outcome.name} = {outcome.case})"
+    yield f"The outcome was {outcome.shown}, in {facts['samples']:,} samples{cases}."
     if snps:
         yield f"Each SNP was coded as {_CODINGS['additive']} of the allele in its name."
     scale = "with mean 0 and variance 1" if options.coding.standardize else "in its own units"

@@ -36,7 +36,7 @@ def _main_effects(results: Results) -> Iterator[str]:
     yield (
         f"Each of {counted(findings.columns, 'column')} was tested for a main effect by "
         f"{scale.regression} regression, adjusted for the other accepted columns{adjusted}. Each "
-        f"test used those of the {facts['samples']:,} samples with a value of the tested column "
+        f"test used those of all {facts['samples']:,} samples with a value of the tested column "
         f"and of the accepted ones that were correlated with it{unfilled}. A SNP was tested per "
         f"allele and in its three splits. A category was tested in all its levels together, and a "
         f"number in its trend, any cuts, and its levels or a natural spline."

@@ -2,10 +2,11 @@
 
 import base64
 import functools
+import itertools
 import os
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jinja2
@@ -22,6 +23,8 @@ from lps_cli.report import (
     model_figures,
     path_text,
     reproduction,
+    scan_figures,
+    scan_text,
     search_figures,
     wording,
 )
@@ -30,22 +33,22 @@ from lps_cli.report.findings import findings, headline
 from lps_cli.report.nests import nests
 from lps_cli.report.results import Results
 from lps_cli.report.risk_tables import risk_table
-from lps_cli.report.screen_figures import ScreenPlots
+from lps_cli.report.scan_figures import ScanPlots
+from lps_cli.store.scan_tables import Scan
 
 
 def render(results: Results, warnings: list[str]) -> tuple[str, dict[str, dict[str, bytes]]]:
     """The page, and each figure by format. `warnings` are those that no step has recorded."""
-    screen = ScreenPlots(results) if "screen" in results else None
+    screen = ScanPlots.of_screen(results) if "screen" in results else None
     with canvas.style():
-        figures = {
-            name: canvas.rendered(draw()) for name, draw in _figures(results, screen).items()
-        }
+        wanted = itertools.chain(_figures(results, screen).items(), _scan_figures(results))
+        figures = {name: canvas.rendered(draw()) for name, draw in wanted}
     images = {name: base64.b64encode(forms["svg"]).decode() for name, forms in figures.items()}
     return html(results, warnings, images, screen), figures
 
 
 def html(
-    results: Results, warnings: list[str], images: dict[str, str], screen: ScreenPlots | None
+    results: Results, warnings: list[str], images: dict[str, str], screen: ScanPlots | None
 ) -> str:
     """`images` has the figures to show, as SVG in base 64."""
     environment = jinja2.Environment(
@@ -62,7 +65,7 @@ def html(
     return environment.get_template("page.html").render(content)
 
 
-def _figures(results: Results, screen: ScreenPlots | None) -> dict[str, Callable[[], Figure]]:
+def _figures(results: Results, screen: ScanPlots | None) -> dict[str, Callable[[], Figure]]:
     """Those that have something to show."""
     has_patterns = "backward" in results and bool(results.patterns)
     has_path = "fit" in results and len(results.coefficient_path) > 1
@@ -91,6 +94,24 @@ def _figures(results: Results, screen: ScreenPlots | None) -> dict[str, Callable
     return figures
 
 
+def _scan_figures(results: Results) -> Iterator[tuple[str, Callable[[], Figure]]]:
+    """One scan at a time, as each may hold millions of points."""
+    for step in (each for each in scan_text.STEPS if each in results):
+        facts = results.facts(step)
+        for number, scan in enumerate(facts["scans"], 1):
+            if scan["tested"] > 1:
+                own = Scan(*(scan[name] for name in Scan._fields))
+                plots = ScanPlots.of_scan(results.folder.path, own)
+                yield f"{step}-manhattan-{number}", plots.manhattan
+                yield f"{step}-qq-{number}", plots.qq
+        names, scale = (
+            [c["name"] for c in facts.get("cohorts", ())],
+            scan_text.scale_of(results, step),
+        )
+        for number, row in enumerate(facts.get("forests", ()), 1):
+            yield f"meta-forest-{number}", functools.partial(scan_figures.forest, row, names, scale)
+
+
 def _content(results: Results) -> dict[str, Any]:
     messages = {step: record.messages for step, record in results.records.items()}
     text = methods.paragraphs(results)
@@ -102,6 +123,7 @@ def _content(results: Results) -> dict[str, Any]:
         "answers": answers,
         "most_cells": interaction_figures.MOST_CELLS,
         "path_text": path_text,
+        "scan_text": scan_text,
         "quantity": effects.quantity,
         "numeric": "expand" in results and results.settings.coding.coding == "additive",
         "title": results.folder.path.absolute().name,
@@ -136,7 +158,7 @@ def _content(results: Results) -> dict[str, Any]:
 
 def _notes(results: Results) -> list[str]:
     """What the steps said of the data. The methods have the allele where it differs by SNP."""
-    notes = results.said("screen", "expand", "interactions", "path")
+    notes = results.said("screen", "expand", "interactions", "path", *scan_text.STEPS)
     if "expand" in results and methods_data.as_in_file(results):
         return [re.sub(r" of the (minor|risk) allele\.$", ".", note) for note in notes]
     return notes

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from lps_cli.errors import counted
 from lps_cli.inference.findings import NOT_SHOWN
-from lps_cli.report import answers, candidates, nests, path_text
+from lps_cli.report import answers, candidates, nests, path_text, scan_text
 from lps_cli.report import wording as w
 from lps_cli.report.cautions import cautions, counted_alleles, shared_gains
 from lps_cli.report.results import Results, Row
@@ -15,7 +15,8 @@ _MOST_SHOWN = 10  # main effects
 
 
 def overview(results: Results) -> str:
-    return "\n\n".join(filter(None, [opening(results), closing(results)]))
+    scans = [scan_text.summary(results, step) for step in scan_text.STEPS if step in results]
+    return "\n\n".join(filter(None, [*scans, opening(results), closing(results)]))
 
 
 def opening(results: Results) -> str:
@@ -75,7 +76,7 @@ def _table(rows: Sequence[Row], scale: Scale, name: str, p: str, *more: str) -> 
         [p, *(w.p_value(row[p]) for row in rows)],
         *([each, *(row[each] for row in rows)] for each in more),
     ]
-    return [_aligned(columns, left=2 + len(alleles))] if rows else []
+    return [w.aligned(columns, left=2 + len(alleles))] if rows else []
 
 
 def _marked(row: Row, scale: Scale) -> str:
@@ -122,7 +123,7 @@ def model_table(results: Results) -> str:
         "verdict": lambda row: ("interactions" in results and row.get("verdict")) or "NA",
     }
     cells = {name: [show(row) for row in results.patterns] for name, show in columns.items()}
-    table = _aligned([[name, *column] for name, column in cells.items() if set(column) != {"NA"}])
+    table = w.aligned([[name, *column] for name, column in cells.items() if set(column) != {"NA"}])
     return "\n".join([table, *_footnotes(results)])
 
 
@@ -169,7 +170,7 @@ def crossval_table(results: Results) -> str:
     measures = measures if results.scale.is_odds else ("r2", "rmse")
     alone = [f"{measures[0]}_covariates"]
     alone *= bool(results.model.covariates) and alone[0] in rows[0]
-    return _aligned(
+    return w.aligned(
         [
             ["fold", *(str(row["fold"]).removesuffix(".0") for row in rows)],
             *([name, *(f"{row[name]:.3f}" for row in rows)] for name in measures),
@@ -184,13 +185,4 @@ def path_model(results: Results) -> str:
     effects = [*model.covariates, *model.patterns]
     names = ["variable", "(intercept)", *(effect.name for effect in effects)]
     values = [model.intercepts[0], *(effect.coefficient for effect in effects)]
-    return f"{heading}\n" + _aligned([names, ["coefficient", *(w.number(v, 5) for v in values)]])
-
-
-def _aligned(columns: Sequence[Sequence[str]], left: int = 1) -> str:
-    """The first columns to the left, and the others to the right."""
-    padded = [
-        [(cell.rjust if place >= left else cell.ljust)(max(map(len, column))) for cell in column]
-        for place, column in enumerate(columns)
-    ]
-    return "\n".join("  ".join(row) for row in zip(*padded, strict=True))
+    return f"{heading}\n" + w.aligned([names, ["coefficient", *(w.number(v, 5) for v in values)]])

@@ -150,3 +150,12 @@ def formula(variables: Sequence[Variable]) -> str:
             text = f"({text} {'−' if variable.centre > 0 else '+'} {abs(variable.centre):.6g})"
         factors.append(text + f" ÷ {variable.scale:.6g}" * (variable.scale != 1))
     return " × ".join(factors)
+
+
+def aligned(columns: Sequence[Sequence[str]], left: int = 1) -> str:
+    """The first columns to the left, and the others to the right."""
+    padded = [
+        [(cell.rjust if place >= left else cell.ljust)(max(map(len, column))) for cell in column]
+        for place, column in enumerate(columns)
+    ]
+    return "\n".join("  ".join(row) for row in zip(*padded, strict=True))

@@ -4,6 +4,7 @@ It writes main_effects.tsv, interactions.tsv and interaction_cells.tsv, and fill
 model.tsv. It builds on the folder's screen and coding, unless it is given other data.
 """
 
+import math
 from typing import TYPE_CHECKING
 
 from lps_cli.association.inflation import inflation_of
@@ -22,11 +23,12 @@ from lps_cli.options import (
 from lps_cli.pipeline.analysis import Analysis
 from lps_cli.pipeline.checks import checked_analysis
 from lps_cli.pipeline.settings import Settings
+from lps_cli.pipeline.size import Budget
 from lps_cli.report import summary
 from lps_cli.runtime.units import Ledger
 from lps_cli.steps.session import Session, announced, opened, require_data, show, sizes
 from lps_cli.steps.shards import Plan
-from lps_cli.store import history, inputs, manifest
+from lps_cli.store import history, inputs
 from lps_cli.store.findings_file import read_findings, write_findings
 from lps_cli.store.history import Records
 from lps_cli.store.ledger import ledger_for
@@ -51,12 +53,13 @@ def command(options: Options) -> None:
         record = session.new_record("interactions", asked)
         analysis = _analysis(session, base, record.options)
         tests = _tests(analysis, record)
-        tests.require_feasible(session.budget)
-        ledger = Ledger()
-        if session.shard or options.job.merge:
-            ledger = _shared_ledger(session, base, record)
+        # A merge has no scan left to do, however long that took.
+        tests.require_feasible(Budget(1, math.inf) if options.job.merge else session.budget)
+        ledger = _ledger(session, base, record)
         if session.shard:
-            return _do_shard(session, plan, tests, record, ledger)
+            plan.announce(record.options)
+            tests.stepwise.scans.run(session.workers, ledger, session.shard)
+            return plan.say_done()
         plan.require_finished(tests.stepwise.scans.units if options.job.merge else {}, ledger)
         _commit(session, tests, analysis, record, ledger, base)
         show(summary.overview(session.results))
@@ -74,7 +77,7 @@ def commit_in_a_run(session: Session, analysis: Analysis, record: Record) -> Non
     tests = _tests(analysis, record)
     if (obstacle := tests.obstacle(session.budget)) is None:
         base = history.records_before(session.folder, "fit")
-        _commit(session, tests, analysis, record, Ledger(), base)
+        _commit(session, tests, analysis, record, _ledger(session, base, record), base)
     elif tests.is_mixed:
         raise DataError(f"The tests of interactions cannot run: {obstacle}. The model is saved.")
     else:
@@ -172,7 +175,7 @@ def _resume_screen(session: Session, analysis: Analysis, records: Records) -> An
     return analysis.resume(kept=read_kept(session.folder, analysis.study))
 
 
-def _shared_ledger(session: Session, base: Records, record: Record) -> Ledger:
+def _ledger(session: Session, base: Records, record: Record) -> Ledger:
     """Files count by their content, which the ledger takes from the records."""
     own = inputs.with_paths(record.options, lambda _: "file")
     asked = [own[option] for option in (*_TESTS, *declared(SearchOptions))]
@@ -181,18 +184,6 @@ def _shared_ledger(session: Session, base: Records, record: Record) -> Ledger:
     return ledger_for(
         session.folder, "sets", records, settings, asked, own.has(SearchOptions.max_order)
     )
-
-
-def _do_shard(
-    session: Session, plan: Plan, tests: "InteractionAnalysis", record: Record, ledger: Ledger
-) -> None:
-    folder, shard = session.folder, session.shard
-    assert shard is not None
-    if not (folder.path / manifest.NAME).exists():  # so that a merge need not name the data
-        manifest.write_manifest(folder.path, folder.path, {})
-    plan.announce(record.options)
-    tests.stepwise.scans.run(session.workers, ledger, shard)
-    log.info(f"Shard {shard.number}/{shard.total} is done. When all are, run --merge.")
 
 
 def _commit(

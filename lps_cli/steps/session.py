@@ -13,7 +13,15 @@ from lps_cli.association.inflation import Inflation
 from lps_cli.errors import UsageError
 from lps_cli.glm.families import BINOMIAL
 from lps_cli.messages import log, muted, printable
-from lps_cli.options import SOURCES, CodingOptions, DataOptions, Options, ScrambleOptions, declared
+from lps_cli.options import (
+    SOURCES,
+    AssocOptions,
+    CodingOptions,
+    DataOptions,
+    Options,
+    ScrambleOptions,
+    declared,
+)
 from lps_cli.options.catalogue import recorded_by
 from lps_cli.pipeline.analysis import Analysis
 from lps_cli.pipeline.dataset import Dataset
@@ -106,7 +114,10 @@ class Session:
 @contextmanager
 def opened(options: Options) -> Iterator[Session]:
     path, shared = Path(options.job.out), options.job.shard is not None
-    with _workers(options) as workers, open_folder(path, options.has(*SOURCES), shared) as folder:
+    with (
+        _workers(options) as workers,
+        open_folder(path, options.has(*SOURCES, AssocOptions.cohort), shared) as folder,
+    ):
         log.debug(f"lps {VERSION}: {shlex.join(['lps', *sys.argv[1:]])}")
         log.debug(f"Options: {json.dumps({'seed': options.seed} | options.given())}")
         yield Session(folder, workers, options)
@@ -123,7 +134,7 @@ def _workers(options: Options) -> Workers:
 def require_data(options: Options, or_earlier: bool = False) -> None:
     earlier = or_earlier and (Path(options.job.out) / manifest.NAME).exists()
     if not earlier and not options.has(*SOURCES):
-        raise UsageError("No data were given. Use --bfile, --pfile, --vcf or --table.")
+        raise UsageError("No data were given. Use --bfile, --pfile, --vcf, --bgen or --table.")
 
 
 def sizes(data: Study | Dataset) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from lps_cli.options.catalogue import COMMANDS, recorded_by
 from lps_cli.runtime.lazy import lazy
 from lps_cli.runtime.units import Ledger, Shard, require_shards
 from lps_cli.steps.session import Session
+from lps_cli.store import manifest
 from lps_cli.store.history import Records, settings_of
 from lps_cli.store.ledger import fingerprint, ledger_for
 
@@ -56,10 +57,18 @@ class Plan:
 
     def announce(self, options: Options) -> None:
         """A shard notes its options before it starts, for the merge to find."""
+        folder = self._session.folder.path
+        if not (folder / manifest.NAME).exists():  # so that a merge need not name the data
+            manifest.write_manifest(folder, folder, {})
         if shard := self._session.shard:
             name = f"{self._step}-{self._key(options)}-{shard.number}-{shard.total}"
             note = {"options": options.given(), "typed": self._asked.given(), "shard": shard}
             self._ledger.put(name, note | {"state": "new"})
+
+    def say_done(self) -> None:
+        shard = self._session.shard
+        assert shard is not None
+        log.info(f"Shard {shard.number}/{shard.total} is done. When all are, run --merge.")
 
     def require_finished(self, units: Mapping[str, Any], ledger: Ledger) -> None:
         """A merge does none of the shards' work itself."""

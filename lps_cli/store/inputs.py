@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 from typing import Any
 
+from lps_cli.association.cohort_files import cohort_files
 from lps_cli.errors import DataError, UsageError
 from lps_cli.genotypes.filesets import filesets
 from lps_cli.genotypes.grm import grm_paths
@@ -46,6 +47,7 @@ def with_paths(options: Options, change: Callable[[str], str]) -> Options:
 def fingerprints(options: Options) -> Fingerprints:
     files = input_files(options.data)
     files += filter(None, (options.search.with_file, options.fit.tune_set))
+    files += [path for each in options.assoc.cohort for path in cohort_files(each)]
     files += grm_paths(options.interactions.grm) if options.interactions.grm else ()
     return {path: _fingerprint(require_file(path)) for path in files}
 

@@ -11,7 +11,7 @@ from lps_cli.store.atomic import write_bytes
 from lps_cli.store.inputs import Fingerprints, relocated, with_paths
 from lps_cli.version import VERSION
 
-FORMAT = 2
+FORMAT = 3
 NAME = "analysis.json"
 
 # What each step writes, with the steps in an order in which they can run.
@@ -27,6 +27,8 @@ FILES = {
     "scramble": ("scramble.tsv", "false_patterns.tsv"),
     "crossval": ("crossval.tsv", "crossval_samples.tsv"),
     "path": ("knots.tsv", "path_model.json"),
+    "assoc": ("assoc.tsv", "assoc_gxe.tsv", "excluded.tsv"),
+    "meta": ("meta.tsv", "meta_gxe.tsv", "set_aside.tsv"),
     "report": ("report.html",),
 }
 _NEEDS = {"expand": "screen", "fit": "expand", "backward": "fit", "path": "expand"}

@@ -17,7 +17,7 @@ Columns = Iterable[tuple[str, Any]]
 
 _BREAK = re.compile(r"[\t\n\r\0]")
 _FORMULA = re.compile(r"[=+\-@]")
-_NUMBER = re.compile(r"[-+]?\d+(\.\d*)?([eE][-+]?\d+)?|[-+]")  # which no spreadsheet runs
+_NUMBER = re.compile(r"[-+]?\d+(\.\d*)?([eE][-+]?\d+)?|[-+][-+?0]*")  # which no spreadsheet runs
 _SPECIAL = ("\t", "\n", "\r", '"', "\0=", "\0+", "\0-", "\0@")
 _CELLS_AT_ONCE = 300_000
 

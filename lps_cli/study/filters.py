@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from lps_cli import exclusions
 from lps_cli.errors import DataError, counted, first_few
 from lps_cli.genotypes.calls import Genotypes
 from lps_cli.genotypes.chromosomes import NOT_DIPLOID, Species
@@ -24,6 +25,8 @@ def chosen_samples(samples: Samples, options: DataOptions) -> Array:
     if not kept.any():
         raise DataError("No samples are left after --keep and --remove. Check those lists.")
     if not kept.all():
+        left_out = samples.take(np.flatnonzero(~kept)).labels()
+        exclusions.note("sample", left_out, "by --keep or --remove")
         log.info(f"--keep and --remove leave {kept.sum():,} of {len(kept):,} samples.")
     return kept
 
@@ -32,6 +35,7 @@ def keep_variants(snps: Genotypes, kept: Array, reason: str) -> Genotypes:
     if kept.all():
         return snps
     log.info(f"Left out {counted(int((~kept).sum()), 'SNP')} {reason}.")
+    exclusions.note("variant", snps.variants.name[~kept], reason)
     return snps.take(np.flatnonzero(kept))
 
 

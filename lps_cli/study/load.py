@@ -1,16 +1,17 @@
 """From the data options to a study."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from lps_cli import exclusions
 from lps_cli.errors import DataError, UsageError, counted, first_few
 from lps_cli.genotypes.calls import Genotypes
 from lps_cli.genotypes.chromosomes import AFTER_THE_AUTOSOMES, Species, species_of
 from lps_cli.glm.families import BINOMIAL
-from lps_cli.messages import log
+from lps_cli.messages import log, muted
 from lps_cli.options import DataOptions
 from lps_cli.study import filters
 from lps_cli.study.account import describe_columns, warn_of_missing_codes
@@ -22,7 +23,7 @@ from lps_cli.study.sex import adjusted_for_sex, with_sex
 from lps_cli.study.sources import Sources
 from lps_cli.study.study import Study
 from lps_cli.tables.cells import Column
-from lps_cli.tables.table import Table
+from lps_cli.tables.table import Table, spelt
 
 
 def load_study(
@@ -32,12 +33,15 @@ def load_study(
     family: str | None = None,
     seed: int = 0,
     fills: bool = True,
+    exposures: Sequence[str] | None = None,
 ) -> Study:
     """Read, align and filter a study.
 
     With a `family`, as for an exact path, no column of a table is taken for a SNP, text is
     left out, and the outcome of any family but the binomial is kept as numbers. The `seed` is
     that of --missing-genotypes random. Without `fills`, nothing will fill a missing value.
+    With `exposures`, those are the only factors, and the filters on each SNP's genotypes are left
+    to the caller, which reads the SNPs a block at a time.
     """
     sources = Sources(options, frame, cut_columns)
     options, cut_columns = sources.options, sources.cut_columns
@@ -56,6 +60,9 @@ def load_study(
     taken += [column.name for column in covariates if column.name not in both]
     split = read_columns(sources, taken, cut_columns, family is None)
     snps, factors = split.snps, split.factors if family is None else _numeric_only(split.factors)
+    if exposures is not None:
+        factors = _named_only(factors, exposures)
+        options = replace(options, geno=None, hwe=None, maf=None, info=None)
     describe_columns(sources, [each.name for each in codings], covariates, factors, split)
     warn_of_missing_codes([*factors, *covariates])
     filled = options.missing_genotypes in ("mode", "random"), options.missing_factors == "mode"
@@ -67,8 +74,8 @@ def load_study(
         autosomes=_autosomes(snps, species),
         fill_seed=seed if options.missing_genotypes == "random" else None,
     )
-    study = _filtered(study, sources, species, binary)
-    study = drop_incomplete(study, options, fills)
+    study = _by_calls(_filtered(study, sources, species), replace(options, info=None))
+    study = _by_calls(drop_incomplete(study, options, fills), DataOptions(info=options.info))
     if not binary:
         study = replace(
             study, outcomes=transformed(study.outcomes[0], codings[0], study.samples)[None]
@@ -89,7 +96,7 @@ def _autosomes(snps: Genotypes, species: Species) -> Genotypes:
     return snps.take(np.flatnonzero(~others)) if others.any() else snps
 
 
-def _filtered(study: Study, sources: Sources, species: Species, binary: bool) -> Study:
+def _filtered(study: Study, sources: Sources, species: Species) -> Study:
     """In PLINK's order. X, Y and MT count towards --mind even where they are then left out."""
     options, file = sources.options, sources.genotype_file
     rows = np.flatnonzero(filters.chosen_samples(study.samples, options))
@@ -99,13 +106,30 @@ def _filtered(study: Study, sources: Sources, species: Species, binary: bool) ->
     founders = np.ones(study.size, bool) if file is None else file.founders
     pedigree = Pedigree(species, sex.male == 1, founders)
     if options.mind is not None and len(snps):
-        rows = rows[well_called(snps.take_samples(rows), pedigree.take(rows), options.mind)]
+        passed = well_called(snps.take_samples(rows), pedigree.take(rows), options.mind)
+        exclusions.note("sample", study.samples.take(rows[~passed]).labels(), "by --mind")
+        rows = rows[passed]
     snps = snps if options.chr else filters.without_haploid(snps, species)
-    study = replace(study, snps=snps).take_samples(rows)
+    study = replace(study, snps=snps, pedigree=pedigree).take_samples(rows)
     if options.chr and sex_linked.any():
         study = replace(study, covariates=adjusted_for_sex(study.covariates, sex.take(rows)))
-    controls = (study.outcomes == 0).all(axis=0) if binary else np.ones(study.size, bool)
-    return replace(study, snps=by_calls(study.snps, pedigree.take(rows), controls, options))
+    return study
+
+
+def _by_calls(study: Study, options: DataOptions) -> Study:
+    assert study.pedigree is not None
+    return replace(study, snps=by_calls(study.snps, study.pedigree, study.unaffected, options))
+
+
+def _named_only(factors: list[Column], names: Sequence[str]) -> list[Column]:
+    with muted():
+        named = spelt(names, [each.name for each in factors], "--with")
+    if unused := [each.name for each in factors if each.name not in named]:
+        log.warning(
+            f"Not in the model: {first_few(unused)}. Name exposures with --with, and covariates "
+            f"with --covar-name."
+        )
+    return [each for each in factors if each.name in named]
 
 
 def _require_usable(study: Study, cut_columns: Collection[str], binary: bool) -> None:

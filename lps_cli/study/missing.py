@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from lps_cli import exclusions
 from lps_cli.errors import DataError, counted, first_few
 from lps_cli.glm.families import BINOMIAL
 from lps_cli.messages import log
@@ -21,7 +22,7 @@ _SUSPICIOUS = 0.01  # p-value, after Bonferroni's correction
 
 def drop_incomplete(study: Study, options: DataOptions, fills: bool) -> Study:
     study = _drop(study, np.isnan(study.outcomes.sum(axis=0)), "without an outcome")
-    study = _drop_for(study, study.covariates, "covariate")
+    study = drop_for(study, study.covariates, "covariate")
     gaps = [factor for factor in study.factors if factor.missing.any()]
     if gaps and options.missing_factors == "error":
         sample = study.samples.labels()[int(np.argmax(gaps[0].missing))]
@@ -30,7 +31,7 @@ def drop_incomplete(study: Study, options: DataOptions, fills: bool) -> Study:
             f"--missing-factors drop or mode."
         )
     if options.missing_factors == "drop":
-        study = _drop_for(study, gaps, "factor")
+        study = drop_for(study, gaps, "factor")
     elif gaps:
         _warn_if_unequal(study, gaps)
         filled = counted(sum(int(factor.missing.sum()) for factor in gaps), "missing value")
@@ -53,7 +54,7 @@ def _complete_genotypes(study: Study, options: DataOptions) -> Study:
     return _drop(study, incomplete, "with a missing genotype")
 
 
-def _drop_for(study: Study, columns: Sequence[Column], noun: str) -> Study:
+def drop_for(study: Study, columns: Sequence[Column], noun: str) -> Study:
     gaps = [column for column in columns if column.missing.any()]
     if not gaps:
         return study
@@ -74,6 +75,8 @@ def _drop(study: Study, dropped: Array, reason: str) -> Study:
         )
     say = log.warning if dropped.mean() > 0.2 else log.info
     say(f"Dropped {dropped.sum():,} of {len(dropped):,} samples {reason}.")
+    labels = study.samples.take(np.flatnonzero(dropped)).labels()
+    exclusions.note("sample", labels, reason.partition(" (")[0])
     return study.take_samples(np.flatnonzero(~dropped))
 
 

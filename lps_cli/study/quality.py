@@ -1,16 +1,17 @@
-"""The filters that look at calls: --mind, --geno, --hwe and --maf, as PLINK 1.9 counts them."""
+"""The filters on genotypes: --mind, --geno, --hwe and --maf as in PLINK 1.9, and --info."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lps_cli.errors import DataError, counted
+from lps_cli.errors import DataError, UsageError, counted
 from lps_cli.genotypes.calls import Genotypes
 from lps_cli.genotypes.chromosomes import Species
 from lps_cli.messages import log
 from lps_cli.options import DataOptions
 from lps_cli.runtime import bits
 from lps_cli.runtime.bits import Array
+from lps_cli.study.dosages import frequency_and_r2
 from lps_cli.study.filters import keep_variants
 from lps_cli.study.hardy_weinberg import exact_p
 
@@ -51,8 +52,8 @@ def well_called(snps: Genotypes, pedigree: Pedigree, mind: float) -> Array:
 def by_calls(
     snps: Genotypes, pedigree: Pedigree, controls: Array, options: DataOptions
 ) -> Genotypes:
-    """--geno, then --hwe, then --maf."""
-    if len(snps) == 0 or (options.geno, options.hwe, options.maf) == (None, None, None):
+    """--geno, then --hwe, --maf and --info. --hwe tests best-guess calls."""
+    if len(snps) == 0 or {options.geno, options.hwe, options.maf, options.info} == {None}:
         return snps
     x, y, mt = (pedigree.species.on(snps.variants.chromosome, [code]) for code in ("X", "Y", "MT"))
     tested = controls & pedigree.founders & (options.hwe is not None)
@@ -69,9 +70,18 @@ def by_calls(
         passed = _in_equilibrium(tested_males + tested_females, options.hwe)
         among = counted(tested.sum(), "sample" if controls.all() else "control")
         tests.append((passed, f"by --hwe {options.hwe:g} in {among}"))
+    minor, r2 = _minor_frequency(males, females, x | y), np.ones(len(snps))
+    if snps.has_dosages and (options.maf, options.info) != (None, None):
+        frequency, r2 = frequency_and_r2(snps, x | y, pedigree.males)
+        minor = np.minimum(frequency, 1 - frequency)
     if options.maf is not None:
-        passed = _minor_frequency(males, females, x | y) >= options.maf - _ROUNDING
-        tests.append((passed, f"by --maf {options.maf:g}"))
+        tests.append((minor >= options.maf - _ROUNDING, f"by --maf {options.maf:g}"))
+    if options.info is not None and not snps.has_dosages:
+        raise UsageError(
+            "--info needs dosages, and these genotypes are whole calls. In a VCF, add --dosages."
+        )
+    if options.info is not None:
+        tests.append((np.nan_to_num(r2) >= options.info - _ROUNDING, f"by --info {options.info:g}"))
     kept = np.ones(len(snps), bool)
     for passed, reason in tests:
         snps, kept = keep_variants(snps, passed[kept], reason), kept & passed

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from lps_cli.errors import DataError, UsageError, first_few, suggestion
+from lps_cli.genotypes.bgen import read_bgen
 from lps_cli.genotypes.filesets import SUFFIXES, fileset_paths, filesets
 from lps_cli.genotypes.joined import join
 from lps_cli.genotypes.pgen import read_pgen
@@ -55,6 +56,8 @@ class Sources:
     def __init__(
         self, options: DataOptions, frame: Table | None = None, cut_columns: Collection[str] = ()
     ) -> None:
+        if options.sample and not options.bgen:
+            raise UsageError("--sample names the samples of --bgen, which was not given.")
         self.options = options
         self.genotype_file: GenotypeFile | None = None
         self.main: Sheet | None = None
@@ -206,11 +209,12 @@ def _require_agreement(name: str, sheets: list[Sheet]) -> None:
 def _read_genotypes(options: DataOptions) -> GenotypeFile:
     option = next((name for name in SUFFIXES if getattr(options, name)), None)
     if option is None:
-        raise UsageError("No data were given. Use --bfile, --pfile, --vcf or --table.")
+        raise UsageError("No data were given. Use --bfile, --pfile, --vcf, --bgen or --table.")
     names, people = filesets(option, getattr(options, option)), PeopleReader()
     readers: dict[str, Callable[[str], GenotypeFile]] = {
         "bfile": lambda name: read_plink(name, people),
         "pfile": lambda name: read_pgen(name, options, people),
         "vcf": lambda name: read_vcf(name, options),
+        "bgen": lambda name: read_bgen(name, options),
     }
     return join(names, map(readers[option], names))

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lps_cli.genotypes.calls import Genotypes
-from lps_cli.glm.families import Outcome
+from lps_cli.glm.families import BINOMIAL, Outcome
 from lps_cli.runtime.bits import Array
 from lps_cli.runtime.lazy import lazy
 from lps_cli.study.outcome import OutcomeCoding, upper_side
+from lps_cli.study.quality import Pedigree
 from lps_cli.tables.cells import Column
 from lps_cli.tables.samples import Samples
 
@@ -29,6 +30,7 @@ class Study:
     anchored: Array | None = None  # the columns of --with, one of which every interaction holds
     autosomes: Genotypes | None = None  # those of the files, before any filter of variants
     fill_seed: int | None = None  # with one, the study's own missing calls are drawn at random
+    pedigree: Pedigree | None = None  # for the filters on genotypes
 
     @property
     def size(self) -> int:
@@ -57,6 +59,7 @@ class Study:
             autosomes=None if self.autosomes is None else self.autosomes.take_samples(kept),
             factors=[column.take(kept) for column in self.factors],
             held_out=None if self.held_out is None else self.held_out[kept],
+            pedigree=self.pedigree and self.pedigree.take(kept),
         )
 
     def take_columns(self, kept: Array) -> "Study":
@@ -76,6 +79,12 @@ class Study:
         upper = np.zeros(self.size, bool)
         upper[visible] = upper_side(self.outcomes[0, visible], self.outcome.family)
         return upper, ~upper & visible
+
+    @property
+    def unaffected(self) -> Array:
+        """Those in whom Hardy–Weinberg proportions are expected: the controls, or all."""
+        is_binary = self.outcome.family is BINOMIAL
+        return np.all(self.outcomes == 0, axis=0) if is_binary else np.ones(self.size, bool)
 
     @lazy
     def upper(self) -> Array:

@@ -12,6 +12,7 @@ _OTHER_FORMATS = {
     ".bed": "a PLINK file. Use --bfile with its prefix",
     ".pgen": "a PLINK 2 file. Use --pfile with its prefix",
     ".vcf": "a VCF file. Use --vcf",
+    ".bgen": "a BGEN file. Use --bgen",
     ".bcf": "a BCF file. Use --vcf",
 }
 

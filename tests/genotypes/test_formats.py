@@ -115,7 +115,6 @@ def test_positions_are_exact_and_doubts_are_said(formats, caplog):
         ("bed-reader/small", "--case"),
         ("sgkit/example", "no phenotype"),
         ("bglr/sample", "only one class"),
-        ("regenie/example", "quantitative"),
         ("plink-ng/toy", "--make-bed"),
         ("made/dup_fid_iid", "more than once"),
         ("made/fam_header", "header"),
@@ -195,8 +194,7 @@ def test_regenies_side_files(formats, monkeypatch):
         "bin_wNA.txt": [339, 111],
     }.items():
         assert np.bincount(study(f"phenotype_{name}").outcomes[0].astype(int)).tolist() == counts
-    with pytest.raises(DataError, match="quantitative"):
-        study("phenotype.txt")
+    assert study("phenotype.txt").outcome.family.name == "gaussian"
     place = study("phenotype_bin.txt", covar="covariates_wBin.txt").covariates[-1]
     assert dict(zip(place.levels, np.bincount(place.values.astype(int)), strict=True)) == {
         "urban": 177,

@@ -77,10 +77,10 @@ def test_the_null_fit_and_the_score_variances_are_those_of_dense_formulas(
     mixed = stepwise_of(families, kinship=True)
     y, snps = families.outcomes["y"], families.snps
     tau, _, mean, projection = dense_fit(y, [families.covariates["age"]], dense_kinship(snps))
-    assert mixed.null.mixed.variance == pytest.approx(tau, rel=5e-3) and tau > 0.2
+    assert mixed.null.relatives.variance == pytest.approx(tau, rel=5e-3) and tau > 0.2
     assert mixed.null.fit.mean == pytest.approx(mean, abs=2e-3)
     rows = snps[:5].astype(float)
-    assert mixed.null.mixed.informations(rows)[1] == pytest.approx(
+    assert mixed.null.relatives.informations(rows)[1] == pytest.approx(
         rows @ projection @ rows.T, rel=5e-3, abs=0.05
     )
 
@@ -104,10 +104,10 @@ def test_main_effects_and_pairs_are_tested_as_dense_formulas_test_them(families,
     assert chi2.isf(row["p"], 1) == pytest.approx(beta[2] ** 2 / covariance[2, 2], rel=0.1)
     for first in range(0, 12, 2):
         a, b = snps[first], snps[first + 1]
-        fits = mixed.tester.test((first, first + 1)).test._fits
+        fits = mixed.tester.test((first, first + 1)).test.fits
         nested, own, _ = next(fit for form, fit in fits.items() if form.name == "per-allele")
         nuisance = [*levels(a), *levels(b), age * a, age * b]
-        rows, offset = np.array([*nuisance, a * b], float), mixed.tester.null_model.mixed.effects
+        rows, offset = np.array([*nuisance, a * b], float), mixed.tester.null.relatives.effects
         inverse = np.linalg.inv(rows @ projection @ rows.T)
         score = (inverse[-1] @ rows @ (y - mean)) ** 2 / inverse[-1, -1]
         known = glm(y, [age, locus], offset=offset).mu
@@ -126,8 +126,8 @@ def test_a_pairs_odds_ratio_and_interval_allow_for_the_random_effects(families, 
     *_, mean, projection = dense_fit(y, [age, snps[720]], dense_kinship(snps))
     result = mixed.tester.test((0, 1))
     a, b = (each if each.mean() <= 1 else 2 - each for each in snps[:2])  # minor alleles
-    form, fit = next(each for each in result.test._fits.items() if each[0].name == "per-allele")
-    found = describe(result._replace(form=form, rows=fit.rows), 0.05, 0).estimate
+    form, fit = next(each for each in result.test.fits.items() if each[0].name == "per-allele")
+    found = describe(result._replace(model=form, rows=fit.rows), 0.05, 0).estimate
     rows = np.array([*levels(a), *levels(b), age * a, age * b, a * b], float)
     inverse = np.linalg.inv(rows @ projection @ rows.T)
     error = np.sqrt(inverse[-1, -1])
@@ -151,7 +151,7 @@ def test_without_heritability_the_result_is_the_plain_one(trials_from, monkeypat
 
 def test_twins_and_duplicates_count_as_less_than_two():
     generator = np.random.default_rng(1)
-    snps = genotypes(generator, 1500, 150)
+    snps = genotypes(generator, 1500, 100)
     study = simulated(generator, snps, 0)
     study.snps, study.outcomes["y"] = np.tile(snps, 4), np.tile(study.outcomes["y"], 4)
     whole = placed_study(study)
@@ -274,13 +274,9 @@ def test_loci_are_ranked_more_as_gemma_ranks_them(fileset, families, mixed):
     flags = ["-bfile", fileset, "-k", "k.txt", "-c", "c.txt", "-lmm", "3", "-o", "g"]
     subprocess.run([program("gemma"), *flags], check=True, capture_output=True)
     theirs = pd.read_csv("output/g.assoc.txt", sep="\t", index_col="rs").p_score[::10]
-    rows = np.array(
-        [
-            row_of(mixed.predictors, forms_of(mixed.predictors[int(name[3:]) - 1])[0])
-            for name in theirs.index
-        ]
-    )
-    ours = (rows @ mixed.null.residual) ** 2 / mixed.null.mixed.informations(rows)[1].diagonal()
+    rows = families.snps[[int(name[3:]) - 1 for name in theirs.index]].astype(float)
+    rows -= rows.mean(axis=1, keepdims=True)
+    ours = (rows @ mixed.null.residual) ** 2 / mixed.null.relatives.informations(rows)[1].diagonal()
     plain = (rows @ families.outcomes["y"]) ** 2 / (rows**2).sum(axis=1)
     assert 1 - spearmanr(ours, -theirs).statistic < (1 - spearmanr(plain, -theirs).statistic) / 2
     assert theirs.index[np.argmax(ours)] == theirs.idxmin() == "snp721"

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,13 +10,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lps_cli import shortcuts
+from lps_cli.genotypes.calls import StoredDosages, in_steps
 from lps_cli.inference import predictors
 from lps_cli.inference.scan.cell_kernel import scan_parents
 from lps_cli.runtime.units import Ledger
 from lps_cli.runtime.workers import SERIAL
 from lps_cli.shortcuts import Shortcuts
 from lps_cli.simulation import draws
+from lps_cli.simulation.scenarios import simulate
 from tests.inference.studies import genotypes, levels, simulated, stepwise_of
+from tests.validation.genetic_studies import findings_of, placed_study
 
 KINDS = ("plain", "linked", "rare cases", "strong covariate", "missing", "factors", "ancestry")
 
@@ -59,13 +63,13 @@ def every_shortcut_is_taken(monkeypatch):
 
 def lost_and_significant(study, order, **options):
     stepwise = stepwise_of(study, max_order=order, **options)
-    parts = [*stepwise.search.run(SERIAL, Ledger()).values(), stepwise.search.among_exposures()]
+    parts = stepwise.scans.run(SERIAL, Ledger()).values()
     level, tester = math.log(0.05), stepwise.tester
     promising = {tuple(s) for part in parts for s in part.sets[part.log_p <= level].tolist()}
     every = filter(
-        tester.shares.covers, itertools.combinations(range(len(stepwise.predictors.names)), order)
+        tester.weights.covers, itertools.combinations(range(len(stepwise.predictors.names)), order)
     )
-    significant = {each for each in every if tester.standing(each).log_p <= level}
+    significant = {each for each in every if (r := tester.test(each)) and r.log_p <= level}
     return significant - promising, significant
 
 
@@ -89,6 +93,37 @@ def test_nor_with_anchors_when_the_genotypes_are_streamed(anchors, monkeypatch):
     monkeypatch.setattr(predictors, "_WORTH_HOLDING", 0)
     lost, significant = lost_and_significant(awkward_study("factors", 1), 2, with_=anchors)
     assert significant and not lost
+
+
+def findings_under(setting, study, **options):
+    with shortcuts.using(setting):
+        found = findings_of(study, **options)
+    mains = [(row["column"], row["form"], row["p_main"]) for row in found.main_effects]
+    sets = [(*each.columns, each.form, each.p_interaction) for each in found.accepted]
+    return [each[:-1] for each in mains + sets], [each[-1] for each in mains + sets]
+
+
+@pytest.mark.parametrize("kind", [*KINDS, "relatives", "skewed trait", "dosages"])
+def test_the_findings_are_those_of_refitting_everything(kind):
+    """So the scan of main effects, the sieves and the order of acceptance change nothing."""
+    generator, options = np.random.default_rng(1), {"kinship": kind == "relatives"}
+    drawn = awkward_study(kind if kind in KINDS else "factors", 2, 10, 1200)
+    if kind == "relatives":
+        drawn = simulate("families", 2, samples=360, variables=400)
+    if kind == "skewed trait":
+        drawn.outcomes["y"] = drawn.outcomes["y"] + generator.exponential(0.3, 1200)
+    study = placed_study(drawn)
+    if kind == "relatives":
+        study = replace(study, snps=study.snps.take(np.arange(0, 400, 40)))
+    if kind == "dosages":
+        noisy = (0.7 * drawn.snps + generator.uniform(0, 0.6, drawn.snps.shape)).clip(0, 2)
+        study = replace(
+            study, snps=replace(study.snps, source=StoredDosages(in_steps(noisy), 1200))
+        )
+    (names, p), (exact_names, exact_p) = (
+        findings_under(each, study, **options) for each in (Shortcuts(unsieved=0), shortcuts.EXACT)
+    )
+    assert names == exact_names and names and p == pytest.approx(exact_p, rel=1e-3, abs=0)
 
 
 def score_statistic(residual, variance, members):
@@ -118,7 +153,7 @@ def test_the_kernel_passes_the_pairs_whose_score_is_large_and_few_others(samples
     generator = np.random.default_rng(samples)
     snps, z = genotypes(generator, 70, samples, 0.3, 0.45), generator.normal(0, 1, samples)
     stepwise = stepwise_of(simulated(generator, snps, z - 1, covariates={"z": z}))
-    scan, null_model = stepwise.search._scan_of("pairs"), stepwise.tester.null_model
+    scan, null_model = stepwise.scans._scan_of("pairs"), stepwise.tester.null
     parents, cells = next(scan._parents(2, range(3)))
     limits = scan._limits(2)[0]
     limits = limits._replace(parent=np.full(3, 4.0), child=0 * limits.child)
@@ -150,4 +185,4 @@ def test_tiny_and_degenerate_studies_give_sound_tables(seed, samples, count, ord
     assert all(0 <= row["p"] <= row["p_main"] <= 0.05 for row in findings.main_effects)
     for each in (*findings.accepted, *findings.rest):
         assert 0 <= each.p <= 1 and (each.p_interaction <= 0.05) == (each.verdict != "not shown")
-        assert each.form == "table" or np.isfinite(each.estimate.coefficient)
+        assert not each.terms or np.isfinite(each.estimate.coefficient)

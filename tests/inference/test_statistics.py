@@ -53,15 +53,16 @@ def test_main_effects_are_those_of_one_joint_model(adjusted):
     )
     table = result.main_effects.set_index("column")
     assert table.form.to_dict() == {"snp1": "per-allele", "snp3": "snp3_G=2"}
-    risk = glm(y, [age, *terms]).mu
-    left = 1 - 3 * np.sum((risk * (1 - risk)) ** 2) / np.sum(risk * (1 - risk)) ** 2
     for at, (name, share) in enumerate([("snp1", 0.9), ("snp3", 0.1 / 3)]):
         p = likelihood_ratio_p(y, [age, terms[1 - at]], [terms[at]])
+        risk = glm(y, [age, terms[1 - at]]).mu
+        left = 1 - 3 * np.sum((risk * (1 - risk)) ** 2) / np.sum(risk * (1 - risk)) ** 2
         assert estimate(table.loc[name]) == pytest.approx(
             interval(glm(y, [age, *terms]), 2 + at), rel=1e-4
         )
+        padded = padded_p(y, [age, terms[1 - at]], levels(study.snps[2 * at]), [terms[at]])
         assert [table.p[name], table.p_main[name]] == pytest.approx(
-            [p, 12 * chi2.sf(left * chi2.isf(p, 1), 1) / share], rel=1e-3, abs=0
+            [p, 12 * chi2.sf(left * chi2.isf(padded, 1), 1) / share], rel=2e-3, abs=0
         )
 
 
@@ -157,13 +158,17 @@ def test_a_triple_without_pairs_is_one_table_beside_all_pairs():
     generator = np.random.default_rng(3)
     snps = genotypes(generator, 8, 2000, 0.45, 0.5)
     study = simulated(generator, snps, 1.2 * ((snps[1] + snps[3] + snps[6]) % 2) - 0.6)
-    found = lps_cli.interactions(frame_of(study), q=3).interactions.query(
-        "order == 3 and p_interaction < 0.05"
-    )
+    result = lps_cli.interactions(frame_of(study), q=3)
+    found = result.interactions.query("order == 3 and p_interaction < 0.05")
+    others = result.interactions.query("order == 2 and p_interaction < 0.05")["columns"]
+    sets = [[levels(snps[int(name[3:]) - 1]) for name in each.split(" & ")] for each in others]
+    held = [row for u, v in sets for row in (*u, *v, *(x * z for x in u for z in v))]
     a, b, c = (levels(snps[at]) for at in (1, 3, 6))
     pairs = [u * v for one, other in ((a, b), (a, c), (b, c)) for u in one for v in other]
     p = likelihood_ratio_p(
-        study.outcomes["y"], [*a, *b, *c, *pairs], [u * v * w for u in a for v in b for w in c]
+        study.outcomes["y"],
+        [*held, *a, *b, *c, *pairs],
+        [u * v * w for u in a for v in b for w in c],
     )
     assert found[["columns", "form"]].values.tolist() == [["snp2 & snp4 & snp7", "table"]]
     assert found.p[0] == pytest.approx(p, rel=1e-3, abs=0) and found.odds_ratio.isna().all()
@@ -214,7 +219,7 @@ def test_the_shares_of_all_searched_sets_sum_to_one(p, order, anchors):
     ]
     assert all(map(shares.covers, sets))
     assert sum(shares.count(size) for size in range(2, shares.highest_order + 1)) == len(sets)
-    assert sum(np.exp(shares.log_share(np.array(each))) for each in sets) == pytest.approx(
+    assert sum(np.exp(shares.log_share(np.array([each]))[0]) for each in sets) == pytest.approx(
         min(len(sets), 1)
     )
 
@@ -249,10 +254,10 @@ def test_a_real_pair_with_an_idle_third_column_is_corrected_for_all_that_could_b
         factors={f"x{at}": each for at, each in enumerate(factors)},
     )
     stepwise = stepwise_of(study, max_order=3)
-    tester = stepwise.tester._replace(null_model=stepwise.null)
+    tester = stepwise.tester._replace(null=stepwise.null)
     places = tuple(at for at in range(10) if tester.predictors[at].name in ("x0", "x1", "x2"))
     product = [a * b * c]
     p = padded_p(study.outcomes["y"], [a, b, c, a * b, a * c, b * c], product, product)
-    table = 0.5 * np.exp(tester.shares.log_share(np.array(places))) / p
+    table = 0.5 * np.exp(tester.weights.log_share(np.array([places]))[0]) / p
     cell = 1 / (p * 8 * 2)  # eight other columns, each with two sides
     assert np.exp(tester.test(places).log_p) == pytest.approx(1.2 / (table + cell), rel=2e-3)

@@ -46,18 +46,18 @@ def test_a_snp_that_marks_one_site_does_not_take_its_effect():
     assert binomtest(false, 30, 0.05, "greater").pvalue > 0.003
 
 
-def test_each_form_is_estimated_beside_all_levels_of_the_other_factors():
+def test_each_effect_is_tested_beside_all_levels_of_the_other_factors():
     study, generator = with_sites(0, locus=0.6), np.random.default_rng(1)
     y, site, snp = study.outcomes["y"], study.factors["site"], study.snps[1]
     chances = np.where(y[:, None], [0.55, 0.35, 0.1], [0.7, 0.1, 0.2]).cumsum(axis=1)
     job = np.array(["clerk", "miner", "nurse"])[(generator.random((len(y), 1)) > chances).sum(1)]
     study.factors["job"] = job
     found = main_effects(study)
-    assert found.form.to_dict() == {"site": "site=C", "job": "job=miner", "snp2": "per-allele"}
+    assert found.form.to_dict() == {"site": "all levels", "job": "all levels", "snp2": "per-allele"}
     sites, jobs = [site == each for each in "BCD"], [job == "miner", job == "nurse"]
     assert_is_beside(found.loc["snp2"], y, [*sites, *jobs], snp)
-    assert_is_beside(found.loc["site"], y, [snp, *jobs], site == "C")
-    assert_is_beside(found.loc["job"], y, [snp, *sites], job == "miner")
+    for name, own, others in (("site", sites, jobs), ("job", jobs, sites)):
+        assert found.p[name] == pytest.approx(likelihood_ratio_p(y, [snp, *others], own), 1e-3, 0)
 
 
 def test_a_snp_that_moves_a_measurement_does_not_take_its_curve():

@@ -43,13 +43,17 @@ def test_the_report_reads_every_step_and_changes_none():
         lps("predict", "--model", f"one/{name}", "--table", "study.csv")
 
 
-def test_any_folder_takes_the_tests_of_interactions_and_repeats_its_own():
+def test_any_folder_takes_the_tests_of_interactions_and_finds_its_own_again():
     before = results_of("one")
     lps("interactions", "--out", "one")
     model = table("one/model.tsv")
     assert model.verdict[model.order == 1].tolist() == ["main effect"]
     for name in before.keys() & {"main_effects.tsv", "interactions.tsv"}:
-        pd.testing.assert_frame_equal(table(f"one/{name}"), table(io.BytesIO(before[name])))
+        old, new = table(io.BytesIO(before[name])), table(f"one/{name}")
+        found = [
+            each.filter(regex="^p_(main|interaction)$").min(axis=1) < 0.01 for each in (old, new)
+        ]
+        assert set(old.iloc[:, 0][found[0]]) <= set(new.iloc[:, 0][found[1]])
 
 
 def test_more_permutations_add_to_those_that_the_release_ran():

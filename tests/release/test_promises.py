@@ -13,10 +13,11 @@ import pandas as pd
 import pytest
 
 from tests.release import record
-from tests.support import lps
+from tests.support import QUICK, lps, table
 
 # Fits stop at a tolerance, and another processor adds in another order.
 CLOSE = {"rel": 1e-4, "abs": 1e-6}
+OF_TESTS = ("p_main", "p_interaction", "verdict")
 
 
 @pytest.fixture(scope="module", params=sorted(record.RECORDS.iterdir()), ids=lambda path: path.name)
@@ -66,13 +67,28 @@ def columns_of(path):
     return {name: [cell_value(text) for text in column] for name, column in cells.items()}
 
 
+def assert_same_findings(now, was):
+    """A better test may change p-values. What was plain is still found, with about its effect."""
+    new, old = table(now), table(was)
+    assert list(new)[: old.shape[1]] == list(old), now
+    if was.name != "interaction_cells.tsv":
+        key, p = old.columns[0], "p_main" if "p_main" in old else "p_interaction"
+        for _, row in old[old[p] < 1e-4].iterrows():
+            (_, same), *_ = new[new[key] == row[key]].iterrows()
+            assert same[p] < 0.01, (now, row[key])
+            if same.form == row.form != "table":
+                assert same.odds_ratio == pytest.approx(row.odds_ratio, rel=0.1), (now, row[key])
+
+
 def assert_same_file(now, was):
+    if was.name in ("main_effects.tsv", "interactions.tsv", "interaction_cells.tsv"):
+        return assert_same_findings(now, was)
     if was.suffix == ".json":
         assert_holds(json.loads(now.read_text()), json.loads(was.read_text()), now)
     elif was.suffix == ".tsv":
         columns, old_columns = columns_of(now), columns_of(was)
         assert list(columns)[: len(old_columns)] == list(old_columns), now
-        assert_holds(columns, old_columns, now)
+        assert_holds(columns, {k: v for k, v in old_columns.items() if k not in OF_TESTS}, now)
     else:
         assert now.read_bytes() == was.read_bytes(), now
 
@@ -84,6 +100,7 @@ def test_a_script_of_every_command_and_of_python_writes_what_it_did(release):
     for kind, names in recorded(release, "python.json").items():
         assert set(python[kind]) >= set(names), kind
     names = (release / "files.txt").read_text().split()
+    names = [name for name in names if "figures/interaction-" not in name]  # one for each finding
     assert [name for name in names if not Path(name).is_file()] == []
     with chdir(release / "files"):
         kept = [name for name in names if Path(name).exists()]
@@ -95,4 +112,7 @@ def test_a_script_of_every_command_and_of_python_writes_what_it_did(release):
 def test_exit_statuses(release):
     shutil.copytree(release / "files/study", "study")
     for command, status in recorded(release, "statuses.json").items():
-        lps(*shlex.split(command), status=status)
+        is_quantitative = "--pheno-name age" in command  # which these releases refused
+        lps(
+            *shlex.split(command), *QUICK * is_quantitative, status=0 if is_quantitative else status
+        )

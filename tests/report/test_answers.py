@@ -10,6 +10,7 @@ from scipy.stats import binomtest
 
 from lps_cli.report.interaction_figures import risks
 from lps_cli.report.results import Results
+from lps_cli.report.scale import Scale
 from lps_cli.simulation.files import write_study
 from lps_cli.store.folder import open_folder
 from tests.inference.studies import frame_of, genotypes, simulated
@@ -49,7 +50,7 @@ def test_the_figure_has_each_cells_share_and_exact_interval(analysed, frame):
     with open_folder(analysed, False) as folder:
         pair = next(each for each in Results(folder).findings.accepted if len(each.columns) == 2)
     counts = frame.groupby(["snp15", "smoking"]).y.agg(["sum", "size"]).values
-    axes = risks(pair).axes[0]
+    axes = risks(pair, Scale()).axes[0]
     assert list(axes.lines[0].get_xdata()) == pytest.approx(list(counts[:, 0] / counts[:, 1]))
     intervals = np.array([binomtest(*map(int, each)).proportion_ci() for each in counts])
     assert np.array(axes.collections[0].get_segments())[:, :, 0] == pytest.approx(intervals)

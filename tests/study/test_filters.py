@@ -40,7 +40,9 @@ def patchy(seed, autosomes, stray_heterozygotes):
 def kept_by(version, options):
     flags = [word for k, v in options.items() for word in ("--" + k.replace("_", "-"), v)]
     plink(version, "--bfile", "s", "--allow-no-sex", *flags, "--make-bed", "--out", "kept")
-    return tuple(Path(f"kept.{each}").read_text().split()[1::6] for each in ("bim", "fam"))
+    snps, ids = (Path(f"kept.{each}").read_text().split()[1::6] for each in ("bim", "fam"))
+    sexes = Path("kept.fam").read_text().split()[4::6]  # which X and Y need
+    return snps, [each for each, sex in zip(ids, sexes, strict=True) if sex != "0"]
 
 
 def kept_by_lps(**options):

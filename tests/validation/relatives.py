@@ -12,14 +12,19 @@ import pandas as pd
 from scipy.stats import spearmanr
 
 from lps_cli.association.inflation import inflation_of
+from lps_cli.coding.covariates import Covariates
 from lps_cli.genotypes.calls import unpack_calls
+from lps_cli.inference.confounders import Confounders
+from lps_cli.inference.null_model import NullModel
 from lps_cli.inference.predictors import Predictors
 from lps_cli.inference.stepwise import Hypotheses, StepwiseSearch
 from lps_cli.messages import muted
 from lps_cli.mixed.kinship import Kinship, kinship_of
+from lps_cli.mixed.model import Unfitted
 from lps_cli.options import CodingOptions
 from lps_cli.runtime.units import Ledger
 from lps_cli.runtime.workers import SERIAL
+from lps_cli.tables.cells import Column
 from tests.validation.interactions import STUDIES, counted_runs, mice
 from tests.validation.tables import print_table
 
@@ -68,10 +73,11 @@ def _discovery(study, method, order):
     _, _, kinship, components = _mice()
     kinship = {"kinship": kinship, "a given matrix": Kinship(kinship.matrix)}.get(method)
     covariates = components[: 10 * (method == "components")]
-    question = Hypotheses(order, order, 0.05, 1000, np.ones(study.column_count, bool), None)
-    return StepwiseSearch(
-        Predictors(study, CodingOptions()), study.outcomes[0], covariates, kinship, question, SERIAL
-    )
+    columns = [Column(f"pc{at}", row) for at, row in enumerate(covariates)]
+    confounders = Confounders.of(Covariates.of_columns(columns, study.size))
+    null = NullModel.of(study.outcome, confounders, kinship and Unfitted(kinship))
+    hypotheses = Hypotheses(order, order, 0.05, 1000, np.ones(study.column_count, bool), None)
+    return StepwiseSearch(Predictors(study, CodingOptions()), null, hypotheses, SERIAL)
 
 
 def run(seed, planted, method):

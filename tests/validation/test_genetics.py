@@ -1,5 +1,6 @@
 """A small, seeded part of the validation on genetics."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -8,16 +9,43 @@ from scipy.stats import binom
 
 from lps_cli.simulation.genetics import TWO_LOCUS
 from lps_cli.simulation.scenarios import simulate
-from tests.validation import interactions, relatives
+from tests.validation import designs, exposures, interactions, relatives, traits
 from tests.validation.genetic_studies import findings_of, placed_study
 
 
+def assert_rare(runs_of):
+    """Each row of `runs_of` has three runs, and a row with any false finding gets twelve more.
+    A row that fails half the time passes once in seven, and a sound one fails once in 2,000."""
+    for name, false in runs_of.items():
+        count = sum(map(false, range(3)))
+        assert count == 0 or count + sum(map(false, range(3, 15))) <= 4, name
+
+
 def test_studies_without_interaction_seldom_show_one():
-    false = {
-        scenario: sum(interactions.false_interaction(scenario, seed, 2) for seed in range(4))
-        for scenario in interactions.WITHOUT_INTERACTION
-    }
-    assert sum(false.values()) <= binom.isf(0.01, 4 * len(false), 0.05) and max(false.values()) <= 2
+    assert_rare(
+        {
+            scenario: functools.partial(interactions.false_interaction, scenario, order=2)
+            for scenario in interactions.WITHOUT_INTERACTION
+        }
+    )
+
+
+@pytest.mark.parametrize(
+    "make", [each for each in designs.WITHOUT_FALSE_FINDINGS if each is not designs.untyped_in_mice]
+)
+def test_designs_that_gave_false_findings_seldom_do(make):
+    """Most of these failed in nine runs of ten."""
+
+    def false(seed):
+        main, _, unwarned, real = exposures.outcomes(make, seed)
+        return main or unwarned or not real
+
+    assert not false(0) or sum(map(false, range(1, 9))) <= 2
+
+
+@pytest.mark.parametrize("name", traits.NULLS)
+def test_traits_as_they_come_seldom_give_a_pair_without_a_caution(name):
+    assert_rare({name: lambda seed: traits.false_findings(name, seed, 2000, 50)[1]})
 
 
 def test_most_pairs_are_found_and_bring_no_idle_third_column():

@@ -7,11 +7,14 @@ import numpy as np
 
 from lps_cli.errors import DataError
 from lps_cli.genotypes.calls import (
+    CallSource,
     Genotypes,
     PackedCalls,
+    StoredDosages,
     Variants,
-    fractional_dosage,
+    in_steps,
     pack_calls,
+    rounded,
 )
 from lps_cli.genotypes.table import headings, spellings
 from lps_cli.genotypes.table.spellings import Texts
@@ -22,6 +25,7 @@ from lps_cli.tables.cells import Cells, Column
 from lps_cli.tables.table import Table
 
 COUNTS, PAIRS, LETTERS, HALVES = "counts", "pairs of alleles", "single letters", "two columns each"
+DOSAGES = "dosages (a --cut rule would make one a measurement)"
 _MOST_SPELLINGS = 64
 
 
@@ -31,6 +35,7 @@ class TableSnp(NamedTuple):
     other_allele: str
     calls: Array  # packed
     form: str = COUNTS
+    steps: Array | None = None  # [sample] its dosages, if they are fractions
 
 
 def read_alone(
@@ -62,11 +67,7 @@ def _from_numbers(
 ) -> TableSnp | Column:
     where = f"Column '{column.name}' of {source}"
     if column.levels is None and _are_dosages(column, raw):
-        if not options.round_dosages:
-            values = column.values[~column.missing]
-            error = fractional_dosage(where, values[values % 1 > 0][0])
-            raise DataError(f"{error} If it is a measurement, give it a --cut rule.")
-        return from_counts(Column(column.name, np.floor(column.values + 0.5)), raw) or column
+        return from_dosages(column, raw, options) or column
     snp = from_counts(column, raw) if raw or 2 in column.values else None
     if raw and snp is None:
         raise DataError(f"{where} holds values other than 0, 1 and 2.")
@@ -84,6 +85,13 @@ def _are_dosages(column: Column, raw: bool) -> bool:
         close.mean() >= 0.7 and min((close & (nearest == 1)).mean(), (nearest != 1).mean()) > 0.1
     )
     return raw or bool(crowded) or headings.is_variant_name(column.name)
+
+
+def from_dosages(column: Column, raw: bool, options: DataOptions) -> TableSnp | None:
+    snp = from_counts(replace(column, values=rounded(column.values)), raw)
+    if snp is None or options.round_dosages or not (column.values % 1 > 0).any():
+        return snp
+    return snp._replace(form=DOSAGES, steps=in_steps(column.values.clip(0, 2)))
 
 
 def from_counts(column: Column, raw: bool) -> TableSnp | None:
@@ -107,8 +115,10 @@ def from_pairs(
             f"to treat its genotypes as labels, or --ignore to leave it out."
         )
     named = ["", ""] if alleles[-1].isdigit() else [*alleles[::-1], ""]
-    calls = pack_calls(copies.take(cells.places)[None])
-    return TableSnp(cells.name, named[0], named[1], calls, form)
+    calls = copies.take(cells.places)
+    if named[1] and (calls == 2).sum() > (calls == 0).sum():  # letters count the minor allele
+        named[:2], calls = named[1::-1], np.where(calls < 0, calls, 2 - calls)
+    return TableSnp(cells.name, named[0], named[1], pack_calls(calls[None]), form)
 
 
 def from_letters(cells: Cells, na: Texts) -> TableSnp | None:
@@ -152,14 +162,25 @@ def joined_halves(table: Table, name: str, pair: tuple[str, str], na: Texts) -> 
     return Cells(name, table.source, ["/".join(p) for p in pairs], (used.cumsum() - 1)[codes])
 
 
-def genotypes_of(snps: list[TableSnp], source: str, samples: int) -> Genotypes:
+def genotypes_of(snps: list[TableSnp], origin: str, samples: int) -> Genotypes:
     if not snps:
         return Genotypes.none(samples)
-    names, alleles, others, calls, _ = zip(*snps, strict=True)
+    names, alleles, others, *_ = zip(*snps, strict=True)
     unknown = [""] * len(snps)
-    packed = np.concatenate(calls).reshape(-1, 2, bits.word_count(samples))
-    variants = Variants.of(source, names, unknown, unknown, alleles, others)
-    return Genotypes.of(variants, PackedCalls(packed, samples))
+    variants = Variants.of(origin, names, unknown, unknown, alleles, others)
+    return Genotypes.of(variants, source_of(snps, samples))
+
+
+def source_of(snps: list[TableSnp], samples: int) -> CallSource:
+    packed = np.concatenate([snp.calls for snp in snps]).reshape(-1, 2, bits.word_count(samples))
+    source: CallSource = PackedCalls(packed, samples)
+    if any(snp.steps is not None for snp in snps):
+        steps = [
+            in_steps(source.dosages(np.array([at]), None)[0]) if snp.steps is None else snp.steps
+            for at, snp in enumerate(snps)
+        ]
+        source = StoredDosages(np.array(steps), samples)
+    return source
 
 
 def snp_headings(table: Table) -> dict[str, tuple[str, ...]]:
@@ -185,15 +206,14 @@ def read_snp(
     if isinstance(found, Cells):
         found = from_pairs(found, na, deletion) or from_letters(found, na) or found.read(na)
     if isinstance(found, Column):
-        values = np.floor(found.values + 0.5) if options.round_dosages else found.values
         failed = bool(found.levels) and all(spellings.is_failed(t, na) for t in found.levels or ())
-        found = from_counts(
-            Column(heading, values * np.nan) if failed else replace(found, values=values), raw
+        found = from_dosages(
+            Column(heading, found.values * np.nan) if failed else found, raw, options
         )
     if found is None:
         raise DataError(
-            f"Column '{heading}' of {table.source} should be a SNP, but holds neither 0, 1 and 2 "
-            f"nor alleles. For fractional dosages, add --round-dosages."
+            f"Column '{heading}' of {table.source} should be a SNP, but holds neither numbers "
+            f"from 0 to 2 nor alleles."
         )
     return found
 

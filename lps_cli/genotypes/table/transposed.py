@@ -6,10 +6,16 @@ import re
 import numpy as np
 
 from lps_cli.errors import DataError
-from lps_cli.genotypes.calls import Genotypes, PackedCalls, Variants, fractional_dosage, pack_calls
+from lps_cli.genotypes.calls import Genotypes, Variants, pack_calls
 from lps_cli.genotypes.plink import GenotypeFile, People, whole_positions
 from lps_cli.genotypes.table import spellings
-from lps_cli.genotypes.table.columns import TableSnp, from_counts, from_letters, from_pairs
+from lps_cli.genotypes.table.columns import (
+    TableSnp,
+    from_dosages,
+    from_letters,
+    from_pairs,
+    source_of,
+)
 from lps_cli.genotypes.table.headings import is_variant_name
 from lps_cli.messages import log
 from lps_cli.options import DataOptions
@@ -76,7 +82,7 @@ def read_transposed(table: Table, options: DataOptions) -> GenotypeFile:
         used = np.bincount(row) > 0
         own = [texts[code] for code in np.flatnonzero(used).tolist()]
         snps.append(_snp(Cells(name, table.source, own, (used.cumsum() - 1)[row]), options))
-    _, alleles, others, calls, _ = zip(*snps, strict=True)
+    _, alleles, others, *_ = zip(*snps, strict=True)
     if "allele" in details:
         named = (details["allele"], details.get("other_allele", blank))
         alleles, others = (
@@ -87,7 +93,7 @@ def read_transposed(table: Table, options: DataOptions) -> GenotypeFile:
     )
     chromosomes = details.get("chromosome", blank)
     variants = Variants.of(table.source, details["name"], chromosomes, positions, alleles, others)
-    genotypes = Genotypes.of(variants, PackedCalls(np.concatenate(calls), len(samples)))
+    genotypes = Genotypes.of(variants, source_of(snps, len(samples)))
     return People.of(samples, {}).with_genotypes(genotypes)
 
 
@@ -120,11 +126,7 @@ def _snp(cells: Cells, options: DataOptions) -> TableSnp:
             f"{where}{reason}. Remove the row, or declare a failed call with --na."
         ) from None
     if column is not None and column.levels is None:
-        whole = np.floor(column.values + 0.5)
-        snp = from_counts(Column("", whole), raw=False)
-        fractions = column.values[np.abs(whole - column.values) > 0]
-        if snp and len(fractions) and not options.round_dosages:
-            raise fractional_dosage(where, fractions[0])
+        snp = from_dosages(Column("", column.values), False, options)
     if snp is None:
         raise DataError(
             f"{where} holds neither 0, 1 and 2 nor alleles. A table with SNPs in rows may hold "

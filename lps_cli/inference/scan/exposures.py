@@ -82,10 +82,10 @@ class ExposureScan:
         ]
         self._shares = np.r_[np.ravel(shares), table, slope / 2 * bool(self._levels)]
 
-    def log_p(self, planes: Array, variance_ratio: float) -> Array:
+    def log_p(self, planes: Array, variance_ratio: float, dosages: Array | None) -> Array:
         """A generous estimate for each SNP, before any correction."""
-        scores = [scorer.scores(planes) for scorer in self._singles]
-        levels = [scorer.scores(planes) for scorer in self._levels] or scores[-1:]
+        scores = [scorer.scores(planes, dosages) for scorer in self._singles]
+        levels = [scorer.scores(planes, dosages) for scorer in self._levels] or scores[-1:]
         sparse = np.hstack(
             [
                 for_sparse_cells(each.steps() * span)

@@ -61,12 +61,10 @@ class MainScan:
 
         def scan(_: None, places: Array) -> None:
             planes = predictors.planes(places)
-            found = scorer.scores(planes)
+            found = scorer.scores(planes, predictors.centred_dosages(places))
             plain, steps = found.of_forms(), 0.25 if residuals.skew is None else found.steps()
             generous = plain * for_sparse_cells(steps) / left[places, None]
-            generous *= np.where(planes[:, 2].any(axis=1) | predictors.has_dosages, _WITH_GAPS, 1)[
-                :, None
-            ]
+            generous *= np.where(planes[:, 2].any(axis=1), _WITH_GAPS, 1)[:, None]
             costs = np.r_[0, [share_cost((1 / constants.PER_ALLELE_SHARE - 1) / 3)] * 3]
             scores.best[places], scores.per_allele[places] = (
                 (plain - costs).max(axis=1),

@@ -15,10 +15,10 @@ from lps_cli.inference.scan import cell_kernel
 from lps_cli.inference.scan.approximate_tests import cumulants, estimated_log_p
 from lps_cli.inference.scan.cell_kernel import Limits, Ordered, scan_parents
 from lps_cli.inference.scan.vector_loops import PANEL, bit_of
-from lps_cli.patterns.row_kernels import transpose
 from lps_cli.runtime import bits
 from lps_cli.runtime.bits import Array
 from lps_cli.runtime.lazy import lazy
+from lps_cli.runtime.row_kernels import transpose
 
 _TABLE_OF_THREE = 15.0  # what eight degrees of freedom need beyond one
 RUNNERS_UP, MOST_A_UNIT = 40, 100_000

@@ -208,9 +208,9 @@ class ScanUnits:
         self, scan: ExposureScan, exposure: int, snps: Array, planes: Array
     ) -> Found:
         sets = np.c_[snps, np.full(len(snps), exposure)]
-        return Found(
-            sets, scan.log_p(planes, self._model.variance_ratio) - self._shares.log_share(sets)
-        )
+        dosages = self._predictors.centred_dosages(snps)
+        log_p = scan.log_p(planes, self._model.variance_ratio, dosages)
+        return Found(sets, log_p - self._shares.log_share(sets))
 
     def _exposure_unit(self, scans: dict[int, ExposureScan], unit: Unit) -> Found:
         places, anchored, parts = self._snps[unit.start : unit.stop], self._shares.anchored, []

@@ -11,10 +11,10 @@ import numpy as np
 
 from lps_cli.glm.packed_fit import Refit
 from lps_cli.patterns.counting import Pattern
-from lps_cli.patterns.row_kernels import column_sums
 from lps_cli.runtime import bits
 from lps_cli.runtime.bits import Array
 from lps_cli.runtime.lazy import lazy
+from lps_cli.runtime.row_kernels import column_sums
 from lps_cli.selection.pruning.one_step import OneStepFit, column_sizes
 from lps_cli.selection.pruning.overlaps import Overlaps
 from lps_cli.selection.pruning.prices import Prices

@@ -9,10 +9,10 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from lps_cli.patterns.counting import Pattern
-from lps_cli.patterns.row_kernels import column_sums, list_samples, transpose
 from lps_cli.runtime import bits
 from lps_cli.runtime.bits import Array
 from lps_cli.runtime.jit import kernel
+from lps_cli.runtime.row_kernels import column_sums, list_samples, transpose
 from lps_cli.runtime.simd import sums_by_bit
 from lps_cli.solvers.lasso import Problem, Term
 

@@ -9,10 +9,10 @@ import numpy as np
 from lps_cli.glm import rank
 from lps_cli.glm.likelihood import hessian
 from lps_cli.patterns.counting import Pattern, is_anchored
-from lps_cli.patterns.row_kernels import column_sums
 from lps_cli.runtime import bits
 from lps_cli.runtime.bits import Array
 from lps_cli.runtime.lazy import lazy
+from lps_cli.runtime.row_kernels import column_sums
 from lps_cli.selection.pruning.prices import Prices
 from lps_cli.solvers.lasso import Problem, Term
 
