@@ -114,15 +114,22 @@ class Assoc:
             return Rows({}, {}, left_out)
         coded = CodedSnps(snps, self._coding)
         site = self._site(coded)
+        sums = [coded.sums(model.measures) for model in self._with]
         parts = [
             {name: site[name] for name in (*SITE, "variant")} | row | {"model": site["model"]}
-            for exposure, model in zip(self._exposures, self._with, strict=True)
-            for row in self._gxe_rows(coded, site, exposure, model.effects(coded, self._is_small))
+            for exposure, model, own in zip(self._exposures, self._with, sums, strict=True)
+            for row in self._gxe_rows(
+                coded, site, exposure, model.effects(coded, own, self._is_small)
+            )
         ]
         gxe = {
             name: np.stack([p[name] for p in parts], 1).ravel() for one in parts[:1] for name in one
         }
-        found = self._marginal.effects(coded, self._is_small)
+        if len(sums) == 1 and not self._options.assoc.cross_covariates:
+            own = self._with[0].without_products(sums[0])
+        else:
+            own = coded.sums(self._marginal.measures)
+        found = self._marginal.effects(coded, own, self._is_small)
         return Rows(self._marginal_rows(coded, site, found), gxe, left_out)
 
     def _site(self, snps: CodedSnps) -> Table:

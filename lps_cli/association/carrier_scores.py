@@ -14,7 +14,6 @@ from lps_cli.runtime.emitter import I1, I64, Emitter, vector_code
 from lps_cli.runtime.jit import kernel
 
 MEASURES = 16  # numbers that are summed side by side over one row's carriers
-_FLOATS = ir.VectorType(ir.FloatType(), MEASURES)
 WORDS_AT_ONCE = 32  # their samples' values stay in the cache, and float32 sums stay accurate
 # The codes of levels 1 and 2: per allele, dominant, recessive and heterozygous.
 FORMS = np.array([(1, 2), (1, 1), (0, 1), (1, 0)], float)
@@ -22,8 +21,21 @@ FORMS = np.array([(1, 2), (1, 1), (0, 1), (1, 0)], float)
 
 @vector_code(types.void)
 def add_carriers(e: Emitter, words: Any, start: Any, stop: Any, values: Any, out: Any) -> None:
+    _add(e, MEASURES, (words, start, stop), values, out)
+
+
+@vector_code(types.void)
+def _add_twice_as_many(
+    e: Emitter, words: Any, start: Any, stop: Any, values: Any, out: Any
+) -> None:
+    """Finding the next carrier takes as long as adding its values, so this costs little more."""
+    _add(e, 2 * MEASURES, (words, start, stop), values, out)
+
+
+def _add(e: Emitter, width: int, samples: tuple[Any, Any, Any], values: Any, out: Any) -> None:
     """out += Σ values[sample] over the samples in words[start:stop]. `values` are float32."""
-    (total,) = e.accumulators(_FLOATS, 1)
+    (words, start, stop), floats = samples, ir.VectorType(ir.FloatType(), width)
+    (total,) = e.accumulators(floats, 1)
     remaining = cgutils.alloca_once(e.b, I64)
     with e.loop(e.b.sub(stop, start)) as loop:
         word = e.b.add(start, loop.index)
@@ -35,37 +47,39 @@ def add_carriers(e: Emitter, words: Any, start: Any, stop: Any, values: Any, out
         e.b.cbranch(e.b.icmp_unsigned("!=", left, I64(0)), body, done)
         e.b.position_at_end(body)
         sample = e.b.add(e.b.shl(word, I64(6)), e.b.cttz(left, I1(1)))
-        e.b.store(e.b.fadd(e.b.load(total), e.load(values.data, _FLOATS, sample)), total)
+        e.b.store(e.b.fadd(e.b.load(total), e.load(values.data, floats, sample)), total)
         e.b.store(e.b.and_(left, e.b.sub(left, I64(1))), remaining)
         e.b.branch(test)
         e.b.position_at_end(done)
-    doubles = ir.VectorType(ir.DoubleType(), MEASURES)
+    doubles = ir.VectorType(ir.DoubleType(), width)
     e.store(
         e.b.fadd(e.load(out.data, doubles, 0), e.b.fpext(e.b.load(total), doubles)), out.data, 0
     )
 
 
-def by_sample(measures: Array) -> Array:
-    """Numbers [measure, sample] as `carrier_sums` takes them: [chunk, padded sample, MEASURES]."""
-    count, samples = measures.shape
-    table = np.zeros(
-        (-(-count // MEASURES), bits.WORD * bits.word_count(samples), MEASURES), np.float32
-    )
-    for chunk, first in zip(table, range(0, count, MEASURES), strict=True):
-        own = measures[first : first + MEASURES]
+def by_sample(measures: Array, wide: bool = False) -> Array:
+    """Numbers [measure, sample] as `carrier_sums` takes them: [chunk, padded sample, measure]."""
+    (count, samples), width = measures.shape, MEASURES * (1 + wide)
+    table = np.zeros((-(-count // width), bits.WORD * bits.word_count(samples), width), np.float32)
+    for chunk, first in zip(table, range(0, count, width), strict=True):
+        own = measures[first : first + width]
         chunk[:samples, : len(own)] = own.T
     return table
 
 
 @kernel
 def carrier_sums(rows: Array, table: Array) -> Array:
-    """[row, chunk, MEASURES]: each measure's sum over the samples of each packed row."""
-    sums = np.zeros((len(rows), len(table), MEASURES))
+    """[row, chunk, measure]: each measure's sum over the samples of each packed row."""
+    sums, is_wide = np.zeros((len(rows), len(table), table.shape[2])), table.shape[2] > MEASURES
+    step = WORDS_AT_ONCE // 8 if is_wide else WORDS_AT_ONCE
     for chunk in range(len(table)):
-        for start in range(0, rows.shape[1], WORDS_AT_ONCE):
-            stop = min(start + WORDS_AT_ONCE, rows.shape[1])
+        for start in range(0, rows.shape[1], step):
+            stop = min(start + step, rows.shape[1])
             for row in range(len(rows)):
-                add_carriers(rows[row], start, stop, table[chunk], sums[row, chunk])
+                if is_wide:
+                    _add_twice_as_many(rows[row], start, stop, table[chunk], sums[row, chunk])
+                else:
+                    add_carriers(rows[row], start, stop, table[chunk], sums[row, chunk])
     return sums
 
 
@@ -103,7 +117,9 @@ class Scorer:
     def __init__(self, residual: Array, variance: Array, beside: Array) -> None:
         basis = orthonormal(beside, variance)
         residual = residual - variance * (basis @ residual @ basis)
-        self._table = by_sample(np.vstack([residual, variance, basis * variance]))
+        self._table = by_sample(
+            np.vstack([residual, variance, basis * variance]), len(basis) + 2 > MEASURES
+        )
         self._total = float(variance.sum())
 
     def _of_dosages(self, rows: Array) -> Array:
@@ -117,7 +133,7 @@ class Scorer:
     def scores(self, planes: Array, dosages: Array | None = None) -> LevelScores:
         """Any `dosages` are centred."""
         sums = carrier_sums(planes.reshape(-1, planes.shape[2]), self._table)
-        sums = sums.reshape(len(planes), 3, self._table.shape[0] * MEASURES)
+        sums = sums.reshape(len(planes), 3, self._table[:, 0].size)
         levels, gaps = sums[:, :2], sums[:, 2]
         # A missing value counts as the column's mean.
         means = levels[:, :, 1] / np.maximum(

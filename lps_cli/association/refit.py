@@ -3,32 +3,71 @@
 import numpy as np
 
 from lps_cli.glm import dense_fit, rank
-from lps_cli.glm.dense_fit import Fit, Responses, weighted_gram
+from lps_cli.glm.dense_fit import Responses, weighted_gram
+from lps_cli.glm.families import Outcome
 from lps_cli.glm.firth import firth_estimates, is_separated
+from lps_cli.glm.likelihood import newton_terms
 from lps_cli.glm.tails import log_tail
 from lps_cli.runtime.bits import Array
+from lps_cli.runtime.lazy import lazy
+
+_QUICK_STEPS = 5
+_SETTLED = 1e-7  # a Newton decrement; the step that follows is good to 1e-7 standard errors
 
 
-def exact_fit(
-    design: Array, responses: Responses, start: Array, size: int
-) -> tuple[Array, Array, bool]:
-    """The last `size` coefficients, their covariance, and whether they are Firth's."""
-    fit: Fit = dense_fit.fit(design, responses, start)
-    beta, covariance = (
-        fit.coefficients,
-        rank.covariance(weighted_gram(design, fit.variance + 1e-14)),
-    )
-    if separated := is_separated(design[-size:], covariance.diagonal()[-size:]):
-        beta, covariance = firth_estimates(design, responses)
-    return beta[-size:], covariance[-size:, -size:], separated
+class Refit:
+    """`null` and `products` are rows over all samples, and `known` are those that count."""
 
+    def __init__(self, null: Array, products: Array, outcome: Array, known: Array) -> None:
+        self._null, self._products, self._outcome, self._known = null, products, outcome, known
 
-def checked_log_p(design: Array, responses: Responses, rows: list[int]) -> float:
-    """The likelihood ratio of some rows with pseudo-samples, as `lps interactions` has it."""
-    others = np.delete(design, rows, axis=0)
-    null, design = dense_fit.fit(others, responses), np.vstack([others, design[rows]])
-    inverse = rank.covariance(weighted_gram(design, null.variance + 1e-14))
-    padded = dense_fit.padded(responses, dense_fit.leverages(design, null.variance, inverse), null)
-    start = np.r_[null.coefficients, np.zeros(len(rows))]
-    small = dense_fit.fit(others, padded, null.coefficients)
-    return float(log_tail(2 * (small.loss - dense_fit.fit(design, padded, start).loss), len(rows)))
+    def estimates(self, start: Array) -> tuple[Array, Array, bool] | None:
+        """The products' coefficients, their covariance, and whether they are Firth's."""
+        size, weights = len(self._products), self._known.astype(float)
+        for _ in range(_QUICK_STEPS):  # enough, unless cells are sparse or a level has no calls
+            slope, curvature = newton_terms(
+                self._null, self._products, self._outcome, weights, start
+            )
+            covariance = rank.covariance(curvature)
+            start, decrement = start - covariance @ slope, slope @ covariance @ slope
+            if not decrement < 1e3 or np.abs(covariance).max() > 1e3:
+                break
+            if decrement < _SETTLED:
+                return start[-size:], covariance[-size:, -size:], False
+        return self._with_care() if np.ptp(self._responses.outcome) else None
+
+    @lazy
+    def _responses(self) -> Responses:
+        return Responses.of(Outcome(self._outcome[self._known]))
+
+    @lazy
+    def _own_null(self) -> Array:
+        null = self._null[:, self._known]
+        return null[rank.independent(null @ null.T)]
+
+    def _with_care(self) -> tuple[Array, Array, bool]:
+        design, size = (
+            np.vstack([self._own_null, self._products[:, self._known]]),
+            len(self._products),
+        )
+        fit = dense_fit.fit(design, self._responses)
+        beta, covariance = (
+            fit.coefficients,
+            rank.covariance(weighted_gram(design, fit.variance + 1e-14)),
+        )
+        if separated := is_separated(design[-size:], covariance.diagonal()[-size:]):
+            beta, covariance = firth_estimates(design, self._responses)
+        return beta[-size:], covariance[-size:, -size:], separated
+
+    def checked_log_p(self, turn: Array, rows: list[int]) -> float:
+        """The likelihood ratio with pseudo-samples, as `lps interactions` has it. It is of some
+        last rows of the design, once the products have been multiplied by `turn`."""
+        design = np.vstack([self._own_null, turn @ self._products[:, self._known]])
+        others, responses = np.delete(design, rows, axis=0), self._responses
+        null, design = dense_fit.fit(others, responses), np.vstack([others, design[rows]])
+        inverse = rank.covariance(weighted_gram(design, null.variance + 1e-14))
+        leverage = dense_fit.leverages(design, null.variance, inverse)
+        padded = dense_fit.padded(responses, leverage, null)
+        large = dense_fit.fit(design, padded, np.r_[null.coefficients, np.zeros(len(rows))])
+        small = dense_fit.fit(others, padded, null.coefficients)
+        return float(log_tail(2 * (small.loss - large.loss), len(rows)))

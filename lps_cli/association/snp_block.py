@@ -12,10 +12,24 @@ from lps_cli.association.carrier_scores import MEASURES, by_sample, carrier_sums
 from lps_cli.genotypes.calls import Genotypes, best_guesses
 from lps_cli.runtime import bits
 from lps_cli.runtime.bits import Array
+from lps_cli.runtime.jit import kernel
 from lps_cli.runtime.lazy import lazy
+from lps_cli.runtime.simd import popcount
 
 CODES = {"additive": (0, 1, 2), "dominant": (0, 1, 1), "recessive": (0, 0, 1)}
 _TILE = 1 << 17  # dosages that stay in the cache between their products
+
+
+@kernel
+def _counts(planes: Array, group: Array) -> Array:
+    counts = np.zeros((planes.shape[0], planes.shape[1]), np.int64)
+    for snp in range(planes.shape[0]):
+        for plane in range(planes.shape[1]):
+            row, total = planes[snp, plane], 0
+            for word in range(len(row)):
+                total += popcount(row[word] & group[word])
+            counts[snp, plane] = total
+    return counts
 
 
 class Measures:
@@ -23,7 +37,7 @@ class Measures:
 
     def __init__(self, rows: Array, squared: int) -> None:
         self.count, self.squared, self.totals = len(rows), squared, rows[:squared].sum(axis=1)
-        self.table, self._samples = by_sample(rows), rows.shape[1]
+        self.table, self._samples = by_sample(rows, len(rows) > MEASURES), rows.shape[1]
 
     @lazy
     def matrix(self) -> Array:
@@ -45,18 +59,19 @@ class CodedSnps:
         calls = snps.read(slice(None)) if self.dosages is None else best_guesses(self.dosages)
         self.absent = calls[:, 0] & calls[:, 1]
         # [SNP, 3, word] who has one copy, who two, and who no call
-        self._planes = np.concatenate([calls ^ self.absent[:, None], self.absent[:, None]], axis=1)
-        self.counts = self.counts_in(None)
+        self._planes = np.empty((len(calls), 3, calls.shape[2]), np.uint64)
+        self._planes[:, 2] = self.absent
+        np.bitwise_xor(calls, self.absent[:, None], out=self._planes[:, :2])
+        self.counts = self.counts_in(bits.everyone(self.samples))
         self.flipped = self.counts[:, 2] > self.counts[:, 0]
         self.known = self.samples - self.counts[:, 3]
         self._codes = np.array([*CODES[coding], np.nan])
         self._uses_dosages = self.dosages is not None and coding == "additive"
 
-    def counts_in(self, group: Array | None) -> Array:
+    def counts_in(self, group: Array) -> Array:
         """[SNP, 4] of no, one and two copies and of no call, among some packed samples."""
-        counts = bits.count(self._planes if group is None else self._planes & group)
-        size = self.samples if group is None else bits.count(group)
-        return np.c_[size - counts.sum(axis=1), counts]
+        counts = _counts(self._planes, group)
+        return np.c_[bits.count(group) - counts.sum(axis=1), counts]
 
     def carriers_in(self, group: Array) -> Array:
         """[SNP, 2] how many have the commoner homozygote's code, and how many another."""
@@ -89,9 +104,13 @@ class CodedSnps:
         return np.where(self.flipped, 2 - mean, mean), square - mean**2
 
     def sums(self, measures: Measures) -> Sums:
-        squared, chunks = measures.squared, -(-measures.squared // MEASURES)
-        gaps = carrier_sums(self.absent, measures.table[:chunks]).reshape(len(self.absent), -1)
-        plain = measures.totals - gaps[:, :squared]
+        squared, gaps = measures.squared, np.flatnonzero(self.counts[:, 3])
+        plain = np.tile(measures.totals, (len(self.absent), 1))
+        if len(gaps):
+            table = measures.table[: -(-squared // measures.table.shape[2])]
+            plain[gaps] -= carrier_sums(self.absent[gaps], table).reshape(len(gaps), -1)[
+                :, :squared
+            ]
         if self._uses_dosages:
             first, second = self._of_dosages(measures.matrix, squared)
             return Sums(plain, first[:, : measures.count], second)

@@ -15,10 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from lps_cli import constants
-from lps_cli.association.refit import checked_log_p, exact_fit
+from lps_cli.association.refit import Refit
 from lps_cli.association.snp_block import CodedSnps, Measures, Sums
 from lps_cli.glm import rank
-from lps_cli.glm.dense_fit import Responses, orthonormal
+from lps_cli.glm.dense_fit import orthonormal
 from lps_cli.glm.families import GAUSSIAN, Outcome
 from lps_cli.glm.saddlepoint import ScoreWeights
 from lps_cli.glm.tails import equivalent, log_tail, ratio_tail
@@ -68,7 +68,7 @@ class SnpModel:
         # Each product, each with the SNP's own coefficient, and then the same for all products.
         self.tests = [*own, *([0, *each] for each in own), *[every[1:], every] * (len(own) > 1)]
         self.tests = self.tests or [[0]]
-        self._measures = self._as_measures()
+        self.measures = self._as_measures()
 
     def _fitted_variances(self, spread: Array) -> Array:
         """Relative ones. Each level's pools its samples, so that a few carriers need no own."""
@@ -89,7 +89,7 @@ class SnpModel:
     def _matrices(self, sums: Array) -> Array:
         """[by w or by the variances, SNP, row, row] from the sums of the squared measures."""
         size, (one, other) = len(self._rows), np.triu_indices(len(self._rows))
-        parts = sums[:, : self._measures.squared].reshape(len(sums), -1, len(one)).swapaxes(0, 1)
+        parts = sums[:, : self.measures.squared].reshape(len(sums), -1, len(one)).swapaxes(0, 1)
         found = np.empty((*parts.shape[:2], size, size))
         found[:, :, one, other] = found[:, :, other, one] = parts
         return found
@@ -102,7 +102,7 @@ class SnpModel:
     def _adjusted(self, snps: CodedSnps, sums: Sums) -> tuple[Array, Array, Array, Array]:
         """A and U, and of the null model in each SNP's own samples: what its refit gains, and
         the squares that it leaves."""
-        size, rest = len(self._rows), sums.first[:, self._measures.squared :]
+        size, rest = len(self._rows), sums.first[:, self.measures.squared :]
         scores, crossed = rest[:, :size].copy(), rest[:, size:].reshape(len(rest), size, -1)
         solved, gains = crossed.copy(), np.zeros(len(rest))
         left = np.full(len(rest), self._residual**2 @ (1 / self._weights))
@@ -118,8 +118,15 @@ class SnpModel:
             left[snp] -= lost[-1, -1] + gains[snp]
         return self._matrices(sums.second)[0] - solved @ crossed.swapaxes(1, 2), scores, gains, left
 
-    def effects(self, snps: CodedSnps, exactly: bool) -> SnpEffects:
-        sums, size = snps.sums(self._measures), len(self._rows)
+    def without_products(self, sums: Sums) -> Sums:
+        """Of its sums, those that the model with the same null and no exposure needs."""
+        start = self.measures.squared
+        own = np.r_[0, start, start + len(self._rows) + np.arange(len(self._basis))]
+        return Sums(sums.plain[:, :1], sums.first[:, own], sums.second[:, :1])
+
+    def effects(self, snps: CodedSnps, sums: Sums, exactly: bool) -> SnpEffects:
+        """`sums` are those of its `measures`."""
+        size = len(self._rows)
         information, scores, gains, left = self._adjusted(snps, sums)
         raw = np.einsum("sii->s", self._matrices(sums.second)[0])
         freedom = (snps.known - len(self._basis) - size).astype(float)
@@ -216,23 +223,20 @@ class SnpModel:
 
     def _refit(self, found: SnpEffects, snp: int, values: Array) -> bool:
         """Whether it could be done."""
-        own = slice(None) if not np.isnan(values).any() else ~np.isnan(values)
-        null, genotypes = self._design[:, own], values[own] - values[own].mean()
-        kept = slice(None) if isinstance(own, slice) else rank.independent(null @ null.T)
-        design = np.vstack([null[kept], genotypes * self._rows[:, own]])
-        outcome, to_scaled = self._outcome.values[own], np.linalg.inv(self._to_units)
-        if np.ptp(outcome) == 0:
+        known, size = ~np.isnan(values), len(self._rows)
+        products = np.where(known, values - values[known].mean(), 0) * self._rows
+        scaled, fixed = np.linalg.inv(self._to_units), self._fit.coefficients
+        start, outcome = np.r_[fixed, (scaled @ found.beta[snp]).clip(-1, 1)], self._outcome.values
+        refit = Refit(self._design, products, outcome, known)
+        if (estimates := refit.estimates(start)) is None:
             return False
-        responses, size = Responses.of(Outcome(outcome)), len(self._rows)
-        start = np.r_[self._fit.coefficients[kept], (to_scaled @ found.beta[snp]).clip(-1, 1)]
-        beta, covariance, found.separated[snp] = exact_fit(design, responses, start, size)
+        beta, covariance, found.separated[snp] = estimates
         exact = self._in_units(beta[None], covariance[None], np.ones(1))
         found.beta[snp], found.covariance[snp], found.log_p[snp] = (each[0] for each in exact[:3])
         is_sparse = np.linalg.eigvalsh(covariance)[-1] * constants.AMPLE_INFORMATION > 1
-        design[-size:] = to_scaled.T @ design[-size:]
         for at, test in enumerate(self.tests if is_sparse or found.separated[snp] else ()):
             if found.separated[snp] or found.log_p[snp, at] < np.log(constants.CHECKED_P):
-                log_p = checked_log_p(design, responses, [each - size for each in test])
+                log_p = refit.checked_log_p(scaled.T, [each - size for each in test])
                 usual = max(found.log_p[snp, at], log_p - np.log(constants.TAIL_SLACK))
                 found.log_p[snp, at] = log_p if found.separated[snp] else usual
         return True

@@ -75,6 +75,43 @@ def weighted_excess(linear: Array, outcome: Array, offset: Array, weights: Array
     return losses
 
 
+@kernel
+def newton_terms(
+    null: Array, more: Array, outcome: Array, weights: Array, point: Array
+) -> tuple[Array, Array]:
+    """The gradient and the curvature of a logistic loss on two sets of rows, in one pass."""
+    size, tile = len(point), 256
+    slope, curvature = np.zeros(size), np.zeros((size, size))
+    rows, spare = np.zeros((size, tile)), np.zeros((4, tile))
+    linear, excess, variance, scaled = spare[0], spare[1], spare[2], spare[3]
+    for start in range(0, len(outcome), tile):
+        count = min(tile, len(outcome) - start)
+        y, weight = outcome[start : start + count], weights[start : start + count]
+        linear[:] = 0.0
+        for j in range(size):
+            given = (null[j] if j < len(null) else more[j - len(null)])[start : start + count]
+            row, coefficient = rows[j], point[j]
+            for i in range(count):
+                row[i] = given[i]
+                linear[i] += coefficient * given[i]
+        for i in range(count):
+            mean, _, _ = _bernoulli(y[i], linear[i])
+            excess[i], variance[i] = weight[i] * (mean - y[i]), weight[i] * mean * (1 - mean)
+        for j in range(size):
+            row, total = rows[j], 0.0
+            for i in range(count):
+                scaled[i] = row[i] * variance[i]
+                total += row[i] * excess[i]
+            slope[j] += total
+            for k in range(j + 1):
+                other, total = rows[k], 0.0
+                for i in range(count):
+                    total += scaled[i] * other[i]
+                curvature[j, k] += total
+                curvature[k, j] = curvature[j, k]
+    return slope, curvature
+
+
 @helper
 def _several_outcomes(response: Array, values: Array, start: int, stop: int, spare: Array) -> float:
     """Turn some samples' f into the means of their responses, and give their loss."""

@@ -13,7 +13,6 @@ from lps_cli.runtime import bits
 from lps_cli.runtime.bits import Array
 from lps_cli.study.dosages import frequency_and_r2
 from lps_cli.study.filters import keep_variants
-from lps_cli.study.hardy_weinberg import exact_p
 
 _ROUNDING = 1e-12
 
@@ -110,6 +109,8 @@ def _minor_frequency(males: Array, females: Array, single: Array) -> Array:
 
 
 def _in_equilibrium(counts: Array, threshold: float) -> Array:
+    from lps_cli.study.hardy_weinberg import exact_p  # which needs numba
+
     if not counts[:, :3].any():
         log.warning(
             "--hwe has nothing to test. It needs diploid calls of founders, whose parents the "

@@ -1,9 +1,15 @@
 """`lps interactions`: all pairs, a biobank against one exposure, and the mixed model."""
 
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pyarrow import csv
+
 from tests.benchmarks.biobank import write_chromosomes
-from tests.benchmarks.measure import MICE, lps, row
+from tests.benchmarks.measure import MICE, Cost, lps, row
 from tests.benchmarks.searches import scaled_permutations
 from tests.support import table
+from tests.validation.traits import YEAST
 
 
 def _tested(bench, *arguments, repeats=1):
@@ -44,13 +50,13 @@ def _biobank(bench):
     return prefix, ("--covar", covariates, "--factors", factors, "--with", "smoking")
 
 
-def _by_plink(bench, prefix):
+def _by_plink(bench, prefix, *more):
     """Like lps, it fits the SNP's products with the covariates as well as with smoking."""
     terms = table(prefix.with_name("covariates.tsv")).merge(table(prefix.with_name("factors.tsv")))
     terms.to_csv(bench.folder / "terms.tsv", sep="\t", index=False)
     glm = "--glm", "interaction", "hide-covar"
     return bench.plink(
-        "plink2", "--bfile", prefix, "--covar", bench.folder / "terms.tsv", *glm, repeats=1
+        "plink2", "--bfile", prefix, "--covar", bench.folder / "terms.tsv", *glm, *more, repeats=1
     )
 
 
@@ -64,6 +70,70 @@ def exposure(bench):
     whole = _tested(bench, "--bfile", prefix.with_name("chr*"), *options)
     note = f"{whole.seconds / ours.seconds:.1f} times as long; {_found(bench)}"
     row("the same, with 50,000 SNPs in 22 filesets", whole, note=note)
+
+
+def _with_a_trait(bench, prefix):
+    """The options that give a fileset a quantitative outcome, which is noise."""
+    ids = pd.read_csv(prefix.with_suffix(".fam"), header=None, sep=r"\s+")
+    values = np.random.default_rng(0).normal(100, 15, len(ids)).round(2)
+    path = bench.folder / "trait.tsv"
+    pd.DataFrame({"FID": ids[0], "IID": ids[1], "y": values}).to_csv(path, sep="\t", index=False)
+    return "--pheno", path
+
+
+def quantitative(bench):
+    prefix = bench.study("genome", 2000, 20_000)
+    study = "--bfile", prefix, *_with_a_trait(bench, prefix)
+    ours, binary = (_tested(bench, *each, repeats=3) for each in (study, study[:2]))
+    # It takes minutes, and the same time for each pair.
+    some = "--allow-no-sex", "--epistasis", "--parallel", 1, 10
+    theirs = bench.plink("plink1.9", *study, *some, repeats=1)
+    row(
+        "`interactions`, all pairs of 2,000 × 20,000, quantitative",
+        ours,
+        "`plink1.9 --epistasis`, ten times a tenth",
+        theirs and Cost(10 * theirs.seconds),
+        f"{ours.seconds / binary.seconds:.2f} of the time for a binary outcome",
+    )
+    if YEAST.exists():
+        trait = "--pheno", YEAST / "traits.tsv", "--pheno-name", "ManganeseSulfate"
+        row("one yeast trait, 4,390 × 28,220", _tested(bench, "--bfile", YEAST / "yeast", *trait))
+
+
+def assoc(bench):
+    prefix = bench.biobank(100_000, 10_000)
+    covariates, factors = prefix.with_name("covariates.tsv"), prefix.with_name("factors.tsv")
+    options = "--covar", covariates, "--factors", factors, "--with", "smoking"
+    for kind, outcome in (("binary", ()), ("quantitative", _with_a_trait(bench, prefix))):
+        ours = lps("assoc", "--bfile", prefix, *outcome, *options, *bench.out)
+        work = f"`assoc --with smoking`, 100,000 × 10,000, ten covariates, {kind}"
+        # The SNP, the covariates with smoking, and the one product: the model that lps fits.
+        theirs = _by_plink(bench, prefix, *outcome, "--parameters", "1-12,23")
+        row(work, ours, "`plink2 --glm interaction`", theirs)
+
+
+def meta(bench):
+    """Twenty cohorts of a million SNPs, made by giving one small scan other names and effects."""
+    small = bench.study("biobank", 2000, 1000)
+    tables = "--factors", small.with_name("factors.tsv"), "--with", "smoking"
+    lps("assoc", "--bfile", small, *tables, *bench.out, repeats=1)
+    cohorts, generator = [], np.random.default_rng(0)
+    names = pa.array([f"rs{at}" for at in range(10**6)])
+    for name, effect in (("assoc.tsv", "beta"), ("assoc_gxe.tsv", "beta_gxe")):
+        rows = pa.concat_tables([pa.Table.from_pandas(table(bench.out[1] / name))] * 1000)
+        rows = rows.set_column(rows.column_names.index("variant"), "variant", names)
+        for number in range(20):
+            (folder := bench.folder / f"cohort{number}").mkdir(exist_ok=True)
+            values = pa.array(generator.normal(0, 0.1, 10**6).round(8))
+            own = rows.set_column(rows.column_names.index(effect), effect, values)
+            with (folder / name).open("wb") as file:
+                file.write(("\t".join(own.column_names) + "\n").encode())
+                csv.write_csv(
+                    own, file, csv.WriteOptions(False, delimiter="\t", quoting_style="none")
+                )
+            cohorts += ["--cohort", folder] * (name == "assoc.tsv")
+    cost = lps("meta", *cohorts, "--out", bench.folder / "pooled", repeats=1)
+    row("`meta`, 20 cohorts of a million SNPs, with an exposure", cost)
 
 
 def exposure_run(bench):

@@ -14,6 +14,7 @@ from tests.validation import (
     recovery,
     relatives,
     stopping,
+    tails,
     traits,
     two_stage,
 )
@@ -28,6 +29,7 @@ PARTS = {
     "traits": traits.level,
     "trait-power": traits.power,
     "trait-rule": traits.calibrated_rule,
+    "tails": tails.level,
     "yeast": traits.yeast,
     "relatives": relatives.mixed_model,
     "gemma": relatives.against_gemma,

@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lps_cli.genotypes.calls import Genotypes, PackedCalls, Variants, pack_calls
+from lps_cli.genotypes.chromosomes import Species
 from lps_cli.messages import muted
 from lps_cli.options import Options
 from lps_cli.pipeline.analysis import Analysis
 from lps_cli.pipeline.settings import Settings
 from lps_cli.simulation.scenarios import simulate
 from lps_cli.study.outcome import OutcomeCoding
+from lps_cli.study.quality import Pedigree
 from lps_cli.study.study import Study
 from lps_cli.tables.cells import Column
 from lps_cli.tables.samples import Samples
@@ -31,9 +33,9 @@ def study_of(simulated):
         OutcomeCoding(name, *(("1", "0") if set(row) <= {0, 1} else ("", "")))
         for name, row in zip(simulated.outcomes, outcomes, strict=True)
     ]
-    return Study(
-        Samples("simulated", list(map(str, range(size)))), outcomes, codings, [], snps, factors
-    )
+    samples = Samples("simulated", list(map(str, range(size))))
+    pedigree = Pedigree(Species(), np.zeros(size, bool), np.ones(size, bool))
+    return Study(samples, outcomes, codings, [], snps, factors, pedigree=pedigree)
 
 
 def _column(name, values):
