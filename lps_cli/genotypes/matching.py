@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from lps_cli.errors import DataError, counted, first_few
+from lps_cli.genotypes.calls import rounded
 from lps_cli.messages import log
 from lps_cli.runtime.bits import Array
 
@@ -25,7 +26,7 @@ class SnpColumn(NamedTuple):
     """A variant of the cohort that has the name or the place that was asked for."""
 
     name: str
-    copies: Array  # of `allele`; NaN for no call
+    copies: Array  # of `allele`, or its dosages; NaN for no call
     allele: str
     other_allele: str  # joined by / if there are several
     named: int = 2  # it has the name; 1 if its file repeats that name; 0 if it has another
@@ -51,6 +52,12 @@ class Match(NamedTuple):
     @property
     def copies(self) -> Array:
         return 2 - self.snp.copies if self.swapped else self.snp.copies
+
+    @property
+    def calls(self) -> Array:
+        """Best guesses, which are the file's whichever allele is counted."""
+        calls = rounded(self.snp.copies)
+        return 2 - calls if self.swapped else calls
 
 
 def find_snp(variable: SavedSnp, found: list[SnpColumn]) -> Match | None:

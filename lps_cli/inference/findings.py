@@ -32,6 +32,7 @@ class Tested(NamedTuple):
     snps: tuple[Row, ...] = ()  # the column, chromosome, position and alleles of each
     p_beyond_scale: float = math.nan
     cautions: tuple[Row, ...] = ()  # each has its `kind`, and the facts that its sentence needs
+    saved: Row | None = None  # for another cohort
 
     @property
     def p_interaction(self) -> float:
@@ -42,7 +43,7 @@ class Tested(NamedTuple):
 class Findings:
     """Plain data, from which a later command can test a model's patterns."""
 
-    main_effects: list[Row]  # the rows of main_effects.tsv, with `place`, `term` and `samples`
+    main_effects: list[Row]  # the rows of main_effects.tsv, with `place`, `samples` and `saved`
     accepted: list[Tested]
     rest: list[Tested]
     weights: list[float]  # of each SNP and factor in the shares of α; zero if it was not searched

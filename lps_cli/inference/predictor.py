@@ -10,6 +10,7 @@ import numpy as np
 from lps_cli import constants
 from lps_cli.coding.variable import MIRRORED, Variable, name_of
 from lps_cli.glm.splines import dose_response
+from lps_cli.inference.saved import Code
 from lps_cli.runtime import bits
 from lps_cli.runtime.bits import Array
 from lps_cli.runtime.lazy import lazy
@@ -34,6 +35,8 @@ class Predictor:
     sides: list[Contrast]  # what it may contribute to one cell of a larger set
     snp: Variable | None = None  # where it lies, and the allele that its names count
     measured: Array | None = field(default=None, repr=False)  # a cut factor's values, or dosages
+    variables: tuple[Variable, ...] = ()  # which, with `keys`, give its levels in another cohort
+    keys: tuple[str, ...] = ()
 
     @property
     def observed(self) -> Array:
@@ -50,6 +53,12 @@ class Predictor:
         """[level, sample] for all levels but the first, with NaN where missing."""
         count = len(self.labels)
         return np.c_[np.eye(count)[1:], np.full(count - 1, np.nan)].take(self.level, axis=1)
+
+    def code(self, contrast: Contrast) -> Code:
+        """A slope is saved as the value itself, which another cohort may have more levels of."""
+        if contrast.by_level is None or (self.has_trend and contrast == self.slopes[0]):
+            return None
+        return dict(zip(self.keys, map(float, contrast.by_level), strict=True))
 
     def site(self) -> dict[str, str | None]:
         """Where a SNP lies, and the allele that its effects count; None where that is not known."""
@@ -149,7 +158,8 @@ def snp_predictor(
         slope, dosages = Contrast(label, copies), None
     else:
         slope, dosages = Contrast(label, None), (2 - dosages if mirrored else dosages).astype(float)
-    return Predictor(place, snp.column, level, labels, [slope], splits, sides, snp, dosages)
+    saved = (snp._replace(name=label, tests=()),), tuple(map(str, copies))
+    return Predictor(place, snp.column, level, labels, [slope], splits, sides, snp, dosages, *saved)
 
 
 def factor_predictor(place: int, column: Column, variables: Sequence[Variable]) -> Predictor:
@@ -177,8 +187,10 @@ def factor_predictor(place: int, column: Column, variables: Sequence[Variable]) 
         numbers = column.values[known][np.unique(code, return_index=True)[1]]
         slopes = [Contrast(column.name, tuple(numbers.tolist()))]
     measured = column.values if is_cut else None
+    keys = tuple("".join(str(int(each)) for each in kind) for kind in combinations.T)
+    saved = tuple(each._replace(fill=None) for each in variables), keys
     return Predictor(
-        place, column.name, level, labels, slopes, splits, splits + rest, None, measured
+        place, column.name, level, labels, slopes, splits, splits + rest, None, measured, *saved
     )
 
 

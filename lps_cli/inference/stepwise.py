@@ -11,7 +11,7 @@ from lps_cli.glm.tails import p_value, upper_tail
 from lps_cli.inference.alpha_weights import AlphaWeights, column_weights
 from lps_cli.inference.findings import Findings, Row, Tested
 from lps_cli.inference.interactions.cautions import with_cautions
-from lps_cli.inference.interactions.description import describe
+from lps_cli.inference.interactions.description import describe, saved_form
 from lps_cli.inference.interactions.scale import Scales
 from lps_cli.inference.interactions.selection import StepwiseSelection
 from lps_cli.inference.interactions.tests import Tester
@@ -20,6 +20,7 @@ from lps_cli.inference.main_effects.tests import MainEffect
 from lps_cli.inference.null_model import NullModel, Places
 from lps_cli.inference.predictor import Predictor
 from lps_cli.inference.predictors import Predictors
+from lps_cli.inference.saved import SavedFinding
 from lps_cli.inference.scan.exposures import exposure_associations
 from lps_cli.inference.scan.units import ScanUnits, overflowed
 from lps_cli.runtime.bits import Array
@@ -117,7 +118,8 @@ class StepwiseSearch:
         def accepted(tester: Tester, places: Places) -> Tested:
             result = tester.test(places)
             assert result is not None
-            return with_cautions(described(result), result, scales, self.main_effects, asked.alpha)
+            tested = described(result)._replace(saved=saved_form(result).to_json())
+            return with_cautions(tested, result, scales, self.main_effects, asked.alpha)
 
         found = self._workers.local.map(accepted, selection.tester, selection.accepted)
         return Findings(
@@ -161,9 +163,11 @@ class StepwiseSearch:
 
 def main_row(effect: MainEffect, family: Family) -> Row:
     predictor, estimate, contrast = effect.predictor, effect.estimate, effect.model.contrast
+    form = effect.model.name(predictor)
+    terms = [(estimate.coefficient, [predictor.code(contrast)])] if contrast else []
     return {
         **predictor.site(),
-        "form": effect.model.name(predictor),
+        "form": form,
         "beta": estimate.coefficient,
         "se": estimate.error,
         **estimate.columns(family),
@@ -172,5 +176,7 @@ def main_row(effect: MainEffect, family: Family) -> Row:
         "separated": int(estimate.separated),
         "samples": effect.samples,
         "place": predictor.place,
-        "term": contrast and contrast.name,
+        "saved": SavedFinding(
+            predictor.name, form, [list(predictor.variables)], terms, bool(terms)
+        ).to_json(),
     }

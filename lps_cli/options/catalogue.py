@@ -224,9 +224,10 @@ _add(
 )
 _add(
     "replicate",
-    """Test a model's patterns in a second cohort that has the outcome.
+    """Test what was found in a second cohort that has the outcome.
 
-    Variants and alleles are matched as in predict. Covariates are this cohort's own.""",
+    --model is a model file, or interactions.json. Variants and alleles are matched as in predict.
+    Covariates are this cohort's own.""",
     "lps replicate --model results/model.json --bfile cohort --covar cohort_pcs.tsv",
     {
         "Model": [JobOptions.model, _OUT_FILE],

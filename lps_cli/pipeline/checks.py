@@ -3,6 +3,7 @@
 import numpy as np
 
 from lps_cli.coding.covariates import Covariates
+from lps_cli.coding.factors import MOST_LABELS
 from lps_cli.errors import DataError, first_few
 from lps_cli.glm.families import BINOMIAL, GAUSSIAN
 from lps_cli.glm.ranks import mid_ranks
@@ -13,12 +14,14 @@ from lps_cli.pipeline.analysis import Analysis
 from lps_cli.pipeline.distribution import check_distribution
 from lps_cli.pipeline.settings import Settings
 from lps_cli.runtime import bits
+from lps_cli.runtime.bits import Array
 from lps_cli.runtime.workers import Workers
 from lps_cli.study.load import load_study
 from lps_cli.study.study import Study
 from lps_cli.tables.cells import Column
 from lps_cli.tables.table import Table
 
+_FEWEST_A_LEVEL = 10  # samples
 _TOO_FEW_TO_TELL = 20  # samples, among which a factor could match the outcome by chance
 
 
@@ -88,6 +91,7 @@ def check_covariates(study: Study) -> None:
                 f"The covariate '{column.name}' is constant ({column.label(column.values[0])}) in "
                 f"the analysed samples. Leave it out of --covar-name."
             )
+    _refuse_matched_sets(study)
     _describe_covariates(study.covariates)
     covariates = Covariates.of(study)
     form = covariates.standardised()
@@ -103,7 +107,20 @@ def check_covariates(study: Study) -> None:
             f"{first_few(partners)}. Leave one of them out of --covar-name."
         )
     if study.covariates and study.outcome.family is BINOMIAL:
-        _check_separation(study, covariates)
+        check_separation(study.outcomes, study.covariates, covariates)
+
+
+def _refuse_matched_sets(study: Study) -> None:
+    """With a dummy for each pair, the odds ratio tends to its own square."""
+    for column in study.covariates if study.outcome.family is BINOMIAL else ():
+        levels = len(np.unique(column.values)) if column.levels is not None else 0
+        if levels > MOST_LABELS and study.size < _FEWEST_A_LEVEL * levels:
+            raise DataError(
+                f"The covariate '{column.name}' has {levels:,} levels of about "
+                f"{study.size / levels:.0f} samples, as matched sets do. A dummy for each would "
+                f"bias the odds ratios, and lps has no conditional logistic regression. Adjust for "
+                f"what the sets were matched on, such as age and sex, in its place."
+            )
 
 
 def _describe_covariates(columns: list[Column]) -> None:
@@ -116,20 +133,24 @@ def _describe_covariates(columns: list[Column]) -> None:
         )
 
 
-def _check_separation(study: Study, covariates: Covariates) -> None:
+def check_separation(outcomes: Array, columns: list[Column], covariates: Covariates) -> None:
     from lps_cli.glm.design import base_design
     from lps_cli.glm.packed_fit import refit
     from lps_cli.glm.rank import separated_columns
 
-    values = covariates.standardised().apply(covariates.values)
-    for outcome in study.outcomes:
+    form = covariates.standardised()
+    values, definitions = (
+        form.apply(covariates.values),
+        [covariates.definitions[at] for at in form.kept],
+    )
+    for outcome in outcomes:
         design = base_design(outcome[None], values)
         separated = np.flatnonzero(separated_columns(design, refit(design).mean)[1:])
-        names = list(dict.fromkeys(covariates.definitions[place].column for place in separated))
+        names = list(dict.fromkeys(definitions[place].column for place in separated))
         if names:
             pure = [
                 f"{column.name}={label}"
-                for column in study.covariates
+                for column in columns
                 for place, label in enumerate(column.levels or ())
                 if column.name in names and len(set(outcome[column.values == place])) == 1
             ]

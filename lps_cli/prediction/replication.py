@@ -9,6 +9,7 @@ from lps_cli.coding.covariates import Covariates
 from lps_cli.coding.factors import FactorCoder
 from lps_cli.coding.variable import Variable
 from lps_cli.errors import DataError, counted, first_few
+from lps_cli.genotypes.calls import rounded
 from lps_cli.glm import dense_fit, rank
 from lps_cli.glm.dense_fit import Responses
 from lps_cli.glm.estimates import NO_ESTIMATE, Estimate
@@ -23,11 +24,12 @@ from lps_cli.inference.null_model import NullModel
 from lps_cli.inference.predictor import Predictor, factor_predictor, snp_predictor
 from lps_cli.messages import log
 from lps_cli.options import CodingOptions
+from lps_cli.pipeline.checks import check_separation
 from lps_cli.pipeline.model import Effect, PatternModel
 from lps_cli.prediction.scoring import matched_columns
 from lps_cli.runtime.bits import Array
 from lps_cli.study.cohort import FileCohort
-from lps_cli.study.outcome import one_class_only, transformed
+from lps_cli.study.outcome import OutcomeCoding, one_class_only, transformed
 from lps_cli.tables.cells import Column
 
 COLUMNS = (
@@ -44,7 +46,8 @@ def replicate(model: PatternModel, cohort: FileCohort) -> list[dict[str, Any]]:
         for each in model.patterns
     ]
     variables = {variable.column: variable for each in patterns for variable in each.variables}
-    chosen, null = _null_model(model, cohort, list(variables.values()))
+    adjusted = [each.variables[0].column for each in model.covariates]
+    chosen, null = null_model(model.outcomes[0], adjusted, cohort, list(variables.values()))
     matched = matched_columns(list(variables.values()), cohort)
     columns = {name: column.take(chosen) for name, column in matched.items()}
     values = [
@@ -55,7 +58,13 @@ def replicate(model: PatternModel, cohort: FileCohort) -> list[dict[str, Any]]:
     _describe(patterns, products, [estimate for estimate, _ in found])
     holm = holm_adjusted(np.array([p for _, p in found]))
     return [
-        _row(pattern, products[at], null.outcome, found[at][0])
+        row_of(
+            pattern.name,
+            pattern.coefficient,
+            _carriers(pattern, products[at]),
+            null.outcome,
+            found[at][0],
+        )
         | {"p": found[at][1], "p_holm": holm[at]}
         | {"p_interaction": _p_interaction(null, pattern, columns, values[at])}
         for at, pattern in enumerate(patterns)
@@ -76,11 +85,11 @@ def _check_model(model: PatternModel) -> None:
         log.warning("The model has no patterns, so there is nothing to test.")
 
 
-def _null_model(
-    model: PatternModel, cohort: FileCohort, tested: list[Variable]
+def null_model(
+    known: OutcomeCoding, adjusted: list[str], cohort: FileCohort, tested: list[Variable]
 ) -> tuple[Array, NullModel]:
     """The samples with an outcome and all covariates, and the fit of those covariates."""
-    outcome, coding = cohort.outcome(model.outcomes[0])
+    outcome, coding = cohort.outcome(known)
     columns = cohort.covariates([coding.name, *(each.column for each in tested)])
     columns = cohort.with_sex_for([each.saved_snp for each in tested], columns)
     chosen = np.flatnonzero(
@@ -102,10 +111,12 @@ def _null_model(
         + f" Left out {left_out:,} without an outcome or a covariate."
         * bool(left_out)
     )
-    if model.covariates and not columns:
-        names = first_few(dict.fromkeys(each.variables[0].column for each in model.covariates))
+    if adjusted and not columns:
+        names = first_few(dict.fromkeys(adjusted))
         log.warning(f"The model was adjusted for {names}. Give this cohort's own with --covar.")
     covariates = Covariates.of_columns(columns, len(chosen))
+    if columns and family is BINOMIAL:
+        check_separation(outcome[None], columns, covariates)
     return chosen, NullModel.of(Outcome(outcome, family), Confounders.of(covariates))
 
 
@@ -156,19 +167,26 @@ def _describe(patterns: list[Effect], products: Array, found: list[Estimate]) ->
         )
 
 
-def _row(pattern: Effect, product: Array, outcome: Outcome, estimate: Estimate) -> dict[str, Any]:
+def _carriers(pattern: Effect, product: Array) -> Array | None:
     has_carriers = all(v.tests and (v.centre, v.scale) == (0, 1) for v in pattern.variables)
-    same = int(estimate.coefficient * pattern.coefficient > 0)
-    own = outcome.values[product == 1]
+    return product == 1 if has_carriers else None
+
+
+def row_of(
+    name: str, found: float, carriers: Array | None, outcome: Outcome, estimate: Estimate
+) -> dict[str, Any]:
+    """`found` is the coefficient in the first cohort."""
+    same = int(estimate.coefficient * found > 0)
+    own = outcome.values[:0] if carriers is None else outcome.values[carriers]
     counts: dict[str, Any] = {"cases": int((own == 1).sum()), "controls": int((own == 0).sum())}
     counts |= {"carriers": len(own), "mean": own.mean() if len(own) else None}
     return {
-        "pattern": pattern.name,
-        "discovery_odds_ratio": math.exp(min(pattern.coefficient, 700)),
-        "discovery_beta": pattern.coefficient,
+        "pattern": name,
+        "discovery_odds_ratio": math.exp(min(found, 700)),
+        "discovery_beta": found,
         **estimate.columns(outcome.family),
         "same_direction": None if math.isnan(estimate.coefficient) else same,
-        **(counts if has_carriers else dict.fromkeys(counts)),
+        **(dict.fromkeys(counts) if carriers is None else counts),
         "separated": int(estimate.separated),
     }
 
@@ -191,15 +209,16 @@ def _p_interaction(
         or np.ptp(values[:, known], axis=1).min() == 0
     ):
         return math.nan
-    members = [_predictor(at, v, columns[v.column]) for at, v in enumerate(pattern.variables)]
+    members = [predictor_of(at, v, columns[v.column]) for at, v in enumerate(pattern.variables)]
     test = InteractionTest(null, members)
     log_p = test.log_p_of_product(values[:, test.cases.chosen], padded=False)
     return math.nan if log_p is None else p_value(log_p)
 
 
-def _predictor(place: int, variable: Variable, column: Column) -> Predictor:
+def predictor_of(place: int, variable: Variable, column: Column) -> Predictor:
     if variable.kind == "snp":
-        return snp_predictor(place, variable, np.nan_to_num(column.values, nan=-1).astype(np.int8))
+        calls = np.nan_to_num(rounded(column.values), nan=-1).astype(np.int8)
+        return snp_predictor(place, variable, calls, dosages=column.values)
     if variable.kind == "cut":
         return factor_predictor(place, column, [variable._replace(centre=0.0, scale=1.0)])
     return factor_predictor(

@@ -43,17 +43,27 @@ def linear_predictors(model: PatternModel, cohort: Cohort) -> Array:
     return model.linear(values.__getitem__, len(cohort.samples))
 
 
-def matched_columns(variables: list[Variable], cohort: Cohort) -> dict[str, Column]:
-    """The cohort's column for each of the variables' columns, turned to the variable's allele."""
+def matched_columns(
+    variables: list[Variable], cohort: Cohort, of_findings: bool = False
+) -> dict[str, Column]:
+    """The cohort's column for each of the variables' columns, turned to the variable's allele.
+    Findings take dosages, and each can be tested without those that are absent."""
     variables = list({variable.column: variable for variable in variables}.values())
     saved = [variable.saved_snp for variable in variables if variable.kind == "snp"]
     snps = {snp.column: find_snp(snp, cohort.candidates(snp)) for snp in saved}
-    found = {name: Column(name, match.copies) if match else None for name, match in snps.items()}
+    found = {
+        name: Column(name, match.copies if of_findings else match.calls) if match else None
+        for name, match in snps.items()
+    }
     found |= {
         v.column: cohort.column(v.column, bool(v.levels)) for v in variables if v.kind != "snp"
     }
     absent = [name for name, column in found.items() if column is None]
-    if absent:
+    if absent and of_findings and len(absent) < len(found):
+        log.warning(f"The data lack {first_few(absent)}." + suggestion(absent[0], cohort.names))
+    elif absent and of_findings:
+        log.warning(f"The data lack all that was found: {first_few(absent)}. Check the inputs.")
+    elif absent:
         raise DataError(
             f"The model needs {first_few(repr(name) for name in absent)}, which the data do not "
             f"have. Give every column of the model; --factors and --covar add tables."
@@ -61,7 +71,7 @@ def matched_columns(variables: list[Variable], cohort: Cohort) -> dict[str, Colu
         )
     report_matches([match for match in snps.values() if match])
     columns = {name: column for name, column in found.items() if column}
-    for variable in variables:
+    for variable in (each for each in variables if each.column in columns):
         _report_gaps(variable, columns[variable.column])
         _report_range(variable, columns[variable.column])
     return columns

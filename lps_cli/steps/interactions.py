@@ -1,7 +1,7 @@
 """`lps interactions`: test which columns act alone and which interact.
 
-It writes main_effects.tsv, interactions.tsv and interaction_cells.tsv, and fills the verdicts of
-model.tsv. It builds on the folder's screen and coding, unless it is given other data.
+It writes main_effects.tsv, interactions.tsv, interaction_cells.tsv and interactions.json, and fills
+the verdicts of model.tsv. It builds on the folder's screen and coding, unless given other data.
 """
 
 import math
@@ -34,6 +34,7 @@ from lps_cli.store.history import Records
 from lps_cli.store.ledger import ledger_for
 from lps_cli.store.manifest import Record
 from lps_cli.store.model_table import Additions, fill_in
+from lps_cli.store.saved_file import write_saved
 from lps_cli.store.work_files import read_kept
 
 if TYPE_CHECKING:  # `backward` comes here too, and seldom needs the tests
@@ -202,6 +203,8 @@ def _commit(
     facts |= tests.facts() | sizes(study) | {"order": hypotheses.order}
     with folder.staging() as stage:
         write_findings(stage, findings)
+        codes = (code for each in (*base.values(), record) for code in each.options.data.na)
+        write_saved(stage, findings, study, tuple(dict.fromkeys(codes)))
         if base and "backward" in folder.records:
             fill_in(folder, stage, tests.verdicts(findings))
         done = {"interactions": session.finished(record, **facts)}

@@ -3,12 +3,14 @@
 import sys
 from pathlib import Path
 
+from lps_cli.errors import UsageError
 from lps_cli.options import Options
 from lps_cli.pipeline.model import PatternModel
 from lps_cli.prediction.scoring import predict
 from lps_cli.steps.session import require_data
 from lps_cli.store.inputs import refuse_overwriting
 from lps_cli.store.model_file import read_model
+from lps_cli.store.saved_file import read_saved
 from lps_cli.store.tsv import Columns, id_columns, tsv_chunks, write_tsv
 from lps_cli.study.cohort import FileCohort
 from lps_cli.study.sources import input_files
@@ -21,11 +23,15 @@ def command(options: Options) -> None:
 
 
 def given_model(options: Options) -> PatternModel:
-    """The model of --model, once it is clear that --out would overwrite no input."""
+    check_files(options)
+    if read_saved(options.job.model):
+        raise UsageError(f"{options.job.model} holds findings, and no model. Use lps replicate.")
+    return read_model(options.job.model)
+
+
+def check_files(options: Options) -> None:
     require_data(options)
-    model = read_model(options.job.model)
     refuse_overwriting([options.job.out or "-"], [options.job.model, *input_files(options.data)])
-    return model
 
 
 def write_table(options: Options, columns: Columns) -> None:

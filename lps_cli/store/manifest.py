@@ -22,7 +22,7 @@ FILES = {
     "backward": ("backward.tsv", "model.json", "model.tsv"),
     "interactions": (
         *("main_effects.tsv", "interactions.tsv", "interaction_cells.tsv"),
-        "work/interactions.json",
+        *("interactions.json", "work/interactions.json"),
     ),
     "scramble": ("scramble.tsv", "false_patterns.tsv"),
     "crossval": ("crossval.tsv", "crossval_samples.tsv"),
@@ -31,6 +31,7 @@ FILES = {
     "meta": ("meta.tsv", "meta_gxe.tsv", "set_aside.tsv"),
     "report": ("report.html",),
 }
+_SINCE_FORMAT_3 = ("interactions.json",)
 _NEEDS = {"expand": "screen", "fit": "expand", "backward": "fit", "path": "expand"}
 _NEEDS |= {"scramble": "backward", "crossval": "backward", "interactions": "expand"}
 
@@ -92,7 +93,8 @@ def read_manifest(folder: Path) -> dict[str, Record]:
     except (ValueError, LookupError, TypeError, AttributeError) as error:
         raise DataError(f"{path} is damaged ({error}). Run the analysis again.") from None
     for step in list(records):
-        if step in records and not all((folder / name).is_file() for name in FILES[step]):
+        needed = (name for name in FILES[step] if name not in _SINCE_FORMAT_3)
+        if step in records and not all((folder / name).is_file() for name in needed):
             records = {k: v for k, v in records.items() if k not in outdated_by(step)}
     return records
 

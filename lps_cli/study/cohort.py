@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from lps_cli.errors import UsageError
-from lps_cli.genotypes.calls import MISSING_CALL, Genotypes, unpack_calls
+from lps_cli.genotypes.calls import Genotypes
 from lps_cli.genotypes.chromosomes import HUMAN_AUTOSOMES, Species, is_on_a_map, place_of
 from lps_cli.genotypes.matching import SavedSnp, SnpColumn
 from lps_cli.genotypes.table.columns import genotypes_of, read_snp, snp_headings
@@ -135,10 +135,9 @@ class FileCohort(Cohort):
 
 def _snp_column(snps: Genotypes, place: int) -> SnpColumn:
     variants = snps.variants
-    calls = unpack_calls(snps.read(slice(place, place + 1)), snps.sample_count)[0]
     return SnpColumn(
         variants.name[place],
-        np.where(calls == MISSING_CALL, np.nan, calls),
+        snps.dosages(slice(place, place + 1))[0].astype(float),
         variants.allele[place],
         variants.other_allele[place],
         reference=variants.reference(place),

@@ -12,12 +12,13 @@ from lps_cli.glm.estimates import NO_ESTIMATE, Estimate
 from lps_cli.glm.families import BINOMIAL
 from lps_cli.glm.tails import p_value
 from lps_cli.inference.complete_cases import CompleteCases
-from lps_cli.inference.findings import INTERACTION, LINKED, NOT_SHOWN, Row, Tested
+from lps_cli.inference.findings import ALL_LEVELS, INTERACTION, LINKED, NOT_SHOWN, Row, Tested
 from lps_cli.inference.interactions.tests import InteractionTest, Refitted
 from lps_cli.inference.linkage import linked_pair
 from lps_cli.inference.nested_tests import nested_tests
 from lps_cli.inference.null_model import NullModel
-from lps_cli.inference.predictor import Predictor, centred
+from lps_cli.inference.predictor import Contrast, Predictor, centred
+from lps_cli.inference.saved import SavedFinding
 from lps_cli.runtime.bits import Array
 
 
@@ -40,6 +41,30 @@ def describe(result: Refitted, alpha: float, window: float) -> Tested:
         _reri(test),
         tuple(member.site() for member in test.members if member.snp),
     )
+
+
+def saved_form(result: Refitted) -> SavedFinding:
+    """Where the form has several coefficients, they give the direction to test in."""
+    test, model, members = result.test, result.model, result.test.members
+    products: list[tuple[Contrast, ...]] = [model.contrasts]
+    tests, rows, places = result.tests, result.rows, [0]
+    if not model.contrasts:
+        products = list(itertools.product(*(_rows_of(each, model.name) for each in members)))
+        tests = nested_tests(test.cases, *test.rows_of(model))
+        rows = tests.free(range(len(products)))
+        places = (rows - tests.width).tolist()
+    terms = [
+        (estimate.coefficient, [m.code(c) for m, c in zip(members, products[at], strict=True)])
+        for at, estimate in zip(places, tests.estimates(rows), strict=True)
+    ]
+    name, variables = " & ".join(m.name for m in members), [list(m.variables) for m in members]
+    return SavedFinding(name, model.name, variables, terms, bool(model.contrasts))
+
+
+def _rows_of(member: Predictor, form: str) -> list[Contrast]:
+    if form == ALL_LEVELS and member.has_trend:
+        return member.slopes[:1]
+    return [Contrast("", tuple(row)) for row in np.eye(len(member.labels))[1:]]
 
 
 def _cell_of(members: Sequence[Predictor], chosen: Array | slice) -> Array:
