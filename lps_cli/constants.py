@@ -25,7 +25,7 @@ class PairShares(NamedTuple):
 OF_TWO_SNPS, WITH_A_FACTOR = PairShares(0.45, 0.2, 0.35), PairShares(0.15, 0.7, 0.15)
 TREND_AMONG_SLOPES = 0.7  # a measurement's own line, against its cut points
 TRIPLE_TABLE_SHARE = 0.5  # its single cells share the rest
-PSEUDO_SAMPLES = 1.0  # in each cell of a table, at the null model's risk
+PSEUDO_SAMPLES = 0.5  # in each cell of a table, at the null model's risk; as Haldane's correction
 # A harmonic mean of dependent p-values is up to a tenth too small, and a likelihood ratio is only
 # nearly χ². Where no cell is sparse, pseudo-samples do not make up for either.
 MARGIN = 1.2
@@ -52,6 +52,8 @@ MOST_CROSSED = 24  # products with covariates; of more, those with the partner's
 MOST_RIVALS = 8  # factors outside the search that are crossed, as they go with a tested one
 REPEATS_R2 = 0.9  # a covariate this close to a tested SNP or factor repeats it
 PRODUCT_R2 = 0.9999  # one this close to its products with other covariates is such a product
+
+MOST_POLYGENIC_EXPOSURES = 10  # factors with which the polygenic effect may differ
 
 # Linkage.
 
@@ -82,5 +84,6 @@ REFITTED_P = 0.002  # and so is any that has a smaller p-value after one Newton 
 STEP_ERROR = 0.08  # or whose step may be wrong by more standard errors
 CHECKED_P = 0.01  # below this, the tail is checked for sparse cells or skewed residuals
 AMPLE_INFORMATION = 200.0  # 1 ÷ the variance of a log odds ratio whose Wald test needs no check
-TAIL_SLACK = 1.3  # the usual p-value stands, unless the checked one is larger by more than this
+CHECKING_PSEUDO_SAMPLES = 1.0  # more than in a search, which also has its margin
+TAIL_SLACK = 1.2  # the usual p-value stands, unless the checked one is larger by more than this
 SETTLED_FREQUENCY = 0.1  # how far from ½ a frequency must be to tell the strand of an A/T SNP

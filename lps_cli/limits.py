@@ -19,5 +19,8 @@ def enforce(what: str, amount: int, limit: int, remedy: str) -> None:
 
 
 def enforce_related(samples: int) -> None:
-    remedy = "Keep one of each set of relatives and leave out the mixed model, or analyse in parts."
-    enforce("Samples in a mixed model", samples, MAX_RELATED_SAMPLES, remedy)
+    remedy = (
+        "List the relatives with plink2 --bfile STUDY --make-king-table --king-table-filter 0.0442 "
+        "--out pairs, and give --relatives pairs.kin0."
+    )
+    enforce("Samples in a dense mixed model", samples, MAX_RELATED_SAMPLES, remedy)

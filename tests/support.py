@@ -56,8 +56,8 @@ def lps(*arguments, status=0, stdin=None, cwd=".", fresh=False, traits=None, **o
     else:
         ended, out, err = forked.run(list(map(str, arguments)), cwd, TIMEOUT, traits)
     assert "Traceback" not in err and "Warning: invalid" not in err, err
-    assert ended == status, err
-    return subprocess.CompletedProcess(arguments, status, out, err)
+    assert status in (ended, None), err
+    return subprocess.CompletedProcess(arguments, ended, out, err)
 
 
 def wait_for(condition, seconds=120):

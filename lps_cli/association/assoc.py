@@ -13,9 +13,9 @@ from lps_cli.genotypes.calls import Genotypes, unpack_calls
 from lps_cli.genotypes.chromosomes import NOT_DIPLOID
 from lps_cli.glm.estimates import Z, t_quantile
 from lps_cli.glm.families import BINOMIAL
-from lps_cli.messages import muted
+from lps_cli.messages import log, muted
 from lps_cli.mixed.kinship import standardised_calls
-from lps_cli.mixed.relatives import Strangers
+from lps_cli.mixed.relatives import Strangers, exposure_codes
 from lps_cli.options import Options
 from lps_cli.runtime import bits
 from lps_cli.runtime.bits import Array
@@ -69,6 +69,8 @@ class Assoc:
         self._is_binary = study.outcome.family is BINOMIAL
         self._marginal = self._model(exposures, None)
         self._with = [self._model([each], each) for each in exposures]
+        if (variance := self._marginal.variance) is not None:
+            log.info(f"The mixed model's variance component is {variance:.3g}.")
 
     @lazy
     def _null_rows(self) -> Array:
@@ -85,7 +87,9 @@ class Assoc:
             null += [rows, *(row * self._null_rows[1:] for row in rows if crosses)]
         terms, spread = (tested.rows, tested.spread) if tested else (nothing, nothing)
         outcome, some = self._study.outcome, self._some_snps
-        return SnpModel(outcome, np.vstack(null), terms, spread, self._relatives, some)
+        codes = exposure_codes([(e.rows, bool(e.reference)) for e in held], self._study.size)
+        relatives = self._relatives.by_exposure(codes)
+        return SnpModel(outcome, np.vstack(null), terms, spread, relatives, some)
 
     @lazy
     def _some_snps(self) -> Array:

@@ -25,6 +25,7 @@ from lps_cli.study.study import Study
 FEWEST_SNPS = 100
 HIGH = 1.1
 _MOST_GENOTYPES, _AT_LEAST = 40_000_000, 1000  # of a larger study, evenly spaced SNPs are used
+_COMPARED = 3000  # samples, and SNPs
 _CERTAIN = 4.0  # standard errors
 _ONE_REGION = 20_000_000  # base pairs, within which linkage could explain a correlation
 _LONG_LINKAGE = 0.2  # r²
@@ -40,6 +41,11 @@ _CAUSES = {
     "": ".",
     "structure": f", and SNPs on different chromosomes are correlated: {_STRUCTURE}",
     "distant": f", and distant SNPs are correlated: unless they are linked, {_STRUCTURE}",
+    "relatives": (
+        ", and some samples have genotypes so alike that they are duplicates or close relatives. "
+        "That makes false findings. Remove duplicates, and allow for relatives with --kinship, "
+        "--grm or --relatives."
+    ),
     "widespread": (
         ", and it is high on most chromosomes. No sign of relatives or ancestry was found, but a "
         "study of this size seldom has so many true effects. Check whether samples were "
@@ -61,7 +67,7 @@ class Inflation(NamedTuple):
 
     @property
     def is_alarming(self) -> bool:
-        return self.cause in ("structure", "distant", "widespread")
+        return self.cause in ("structure", "distant", "relatives", "widespread")
 
     def text(self) -> str:
         stated = f"The inflation factor is {self.factor:.2f}, over {self.snps:,} SNPs{self.outcome}"
@@ -160,6 +166,8 @@ class _Tests:
                 return self._kind
         if self._has_long_linkage():
             return "linkage"
+        if has_close_relatives(self._snps):
+            return "relatives"
         cases = self._outcome.sum() if self._is_binary else len(self._outcome) / 2
         scaled = 1 + (factor - 1) * 500 * (1 / cases + 1 / (len(self._outcome) - cases))
         medians = [
@@ -182,6 +190,21 @@ class _Tests:
                 )
                 squares.append((one @ other) ** 2 / max((one @ one) * (other @ other), 1e-30))
         return len(squares) > 1 and bool(np.median(squares) > _LONG_LINKAGE)
+
+
+def has_close_relatives(snps: Genotypes) -> bool:
+    """Whether one in a hundred of some samples has another with a correlation of genotypes that
+    parents, siblings and duplicates have, and far beyond the spread of the rest."""
+    some = np.sort(np.random.default_rng(0).permutation(snps.sample_count)[:_COMPARED])
+    own = snps.take(np.arange(0, len(snps), len(snps) // _COMPARED + 1)).take_samples(some)
+    codes = _centred_calls(unpack_calls(own.read(slice(None)), len(some)))
+    codes /= np.maximum(codes.std(axis=1, keepdims=True), 0.3)  # a rare allele must not decide
+    codes /= np.maximum(np.linalg.norm(codes, axis=0), 1e-6)
+    correlations = np.triu(codes.T @ codes, 1)
+    spread = 1.5 * np.median(np.abs(correlations[:100, 100:])) if len(some) > 200 else 0.0
+    least = max(0.35, 7 * max(spread, len(codes) ** -0.5))
+    share = (correlations.max(axis=1) > least).sum() * snps.sample_count / len(some) ** 2
+    return bool(share >= 0.01)
 
 
 def _centred_calls(calls: Array) -> Array:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lps_cli import constants
 from lps_cli.glm import dense_fit, rank
 from lps_cli.glm.dense_fit import Responses, weighted_gram
 from lps_cli.glm.families import Outcome
@@ -67,7 +68,7 @@ class Refit:
         null, design = dense_fit.fit(others, responses), np.vstack([others, design[rows]])
         inverse = rank.covariance(weighted_gram(design, null.variance + 1e-14))
         leverage = dense_fit.leverages(design, null.variance, inverse)
-        padded = dense_fit.padded(responses, leverage, null)
+        padded = dense_fit.padded(responses, constants.CHECKING_PSEUDO_SAMPLES * leverage, null)
         large = dense_fit.fit(design, padded, np.r_[null.coefficients, np.zeros(len(rows))])
         small = dense_fit.fit(others, padded, null.coefficients)
         return float(log_tail(2 * (small.loss - large.loss), len(rows)))

@@ -61,6 +61,7 @@ class SnpModel:
         self._to_units = np.diag(np.r_[1, 1 / scale])
         self._to_units[0, 1:] = -centre / scale
         self._variances = self._fitted_variances(spread)
+        self.variance = self._relatives.variance  # of any random effects
         self._kept = self._relatives.information_kept(some, self._rows)
         self._basis = orthonormal(self._design, self._weights)
         own = [[at] for at in range(1, len(self._rows))]
@@ -176,26 +177,37 @@ class SnpModel:
         return first / np.maximum(plain, 1e-300), second / np.maximum(plain, 1e-300)
 
     @lazy
-    def _scores(self) -> list[tuple[Array, ScoreWeights]]:
-        """For each coefficient, the row of E that the others leave to it, and its weights."""
-        rows, units = self._rows, self._to_units
-        duals = units @ np.linalg.inv(rows * self._weights @ rows.T)
-        return [(each, ScoreWeights.of(each @ rows * self._residual)) for each in duals]
+    def _scores(self) -> list[tuple[Array, Array, ScoreWeights]]:
+        """Each coefficient, and the SNP's effect at the top of each term and at their means: its
+        contrast, the row of E whose score estimates it, and that score's weights."""
+        rows, size = self._rows, len(self._rows)
+        terms = np.linalg.inv(self._to_units).T @ rows
+        tops = np.eye(size)[0] + np.diag(terms.max(axis=1))[1:]
+        contrasts = np.vstack([np.eye(size), tops, *[terms.mean(axis=1)] * (size > 1)])
+        duals = contrasts @ self._to_units @ np.linalg.inv(rows * self._weights @ rows.T)
+        weights = [ScoreWeights.of(each @ rows * self._residual) for each in duals]
+        return list(zip(contrasts, duals, weights, strict=True))
 
     def _check_tails(self, found: SnpEffects, sums: Sums) -> None:
-        """A test's χ² shrinks as its most affected coefficient's does under the saddlepoint."""
+        """A test's χ² shrinks as that of its most affected contrast does under the saddlepoint."""
         snps = np.flatnonzero(found.log_p.min(axis=1) < np.log(constants.CHECKED_P))
+        if len(snps) == 0:
+            return
         beta, covariance, freedom = found.beta[snps], found.covariance[snps], found.freedom[snps]
-        sums, kept = Sums._make(each[snps] for each in sums), np.ones(beta.shape)
-        for at, (row, weights) in enumerate(self._scores if len(snps) else ()):
-            wald = np.maximum(_wald(beta, covariance, [at]), 4.0)
+        sums, kept = (
+            Sums._make(each[snps] for each in sums),
+            np.ones((len(snps), len(self._scores))),
+        )
+        for at, (contrast, row, weights) in enumerate(self._scores):
+            wald = np.maximum((beta @ contrast) ** 2 / (covariance @ contrast @ contrast), 4.0)
             z = np.sqrt(wald / (1 + wald / freedom))  # the score's
             checked = weights.log_p(z, *self._genotype_moments(sums, row))
             usual = [equivalent(each) for each in _log_tail(wald, 1, freedom)]
             slack = np.log(constants.TAIL_SLACK)
             kept[:, at] = np.minimum(np.array([*map(equivalent, checked - slack)]) / usual, 1)
         for at, test in enumerate(self.tests):
-            wald, share = _wald(beta, covariance, test), kept[:, test].min(axis=1)
+            within = [set(np.flatnonzero(each[0])) <= set(test) for each in self._scores]
+            wald, share = _wald(beta, covariance, test), kept[:, within].min(axis=1)
             normal = freedom * np.log1p(wald / freedom) if self._is_linear else wald
             checked = np.where(share < 1, log_tail(normal * share, len(test)), -np.inf)
             found.log_p[snps, at] = np.maximum(found.log_p[snps, at], checked)

@@ -257,14 +257,14 @@ class Genotypes:
 
 @dataclass(frozen=True)
 class DoubledInMales(CallSource):
-    snps: Genotypes
+    source: CallSource
     haploid: Array  # [variant]
     males: Array  # [sample]
 
     def __post_init__(self) -> None:
-        vars(self).update(samples=self.snps.sample_count, has_dosages=self.snps.has_dosages)
+        vars(self).update(samples=self.source.samples, has_dosages=self.source.has_dosages)
 
     def dosages(self, variants: Array, samples: Array | None) -> Array:
-        found = self.snps.source.dosages(self.snps.rows[variants], self.snps.samples)
+        found = self.source.dosages(variants, None)
         found[np.ix_(self.haploid[variants], self.males)] *= 2
         return np.minimum(found if samples is None else found[:, samples], 2)

@@ -22,7 +22,9 @@ _SYNONYMS |= dict.fromkeys(("NC_000023", "CM000685", "NC_060947", "NC_000086", "
 _SYNONYMS |= dict.fromkeys(("NC_000024", "CM000686", "NC_060948", "NC_000087", "CM001014"), "Y")
 _SYNONYMS |= dict.fromkeys(("NC_012920", "NC_001807", "J01415", "NC_005089"), "MT")
 _PART_OF_X_OR_Y = re.compile(r"([XY])_\w+_(ALT|RANDOM|FIX)")  # such as chrX_KI270880v1_alt
-_DECLARATION = re.compile(r"^##chrSet=<.*autosomePairCt=(\d{1,4})", re.MULTILINE)
+_DECLARATION = re.compile(
+    r"^##chrSet=<.*(?:autosomePairCt|haploidAutosomeCt)=(\d{1,4})", re.MULTILINE
+)
 
 
 class Species(NamedTuple):

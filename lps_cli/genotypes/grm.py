@@ -1,11 +1,12 @@
-"""Relationship matrices as GCTA and PLINK write them: .grm.bin, .grm(.gz), .rel and .rel.bin."""
+"""Relationship matrices as GCTA, PLINK and GEMMA write them."""
 
 import gzip
+import io
 import itertools
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
@@ -15,46 +16,67 @@ from lps_cli.runtime.bits import Array
 from lps_cli.tables.samples import Samples, is_id_name, rows_of
 from lps_cli.tables.text import read_text
 
-_MATRICES = (".grm.bin", ".grm.gz", ".grm", ".rel.bin", ".rel", ".rel.gz")
+_MATRICES = (".grm.bin", ".grm.gz", ".grm", ".grm.zst", ".rel.bin", ".rel", ".rel.gz", ".rel.zst")
+_GEMMA, SPARSE = (".cXX.txt", ".sXX.txt"), ".grm.sp"
 
 
-def grm_paths(prefix: str) -> tuple[str, str]:
-    """The matrix and its IDs. Tab completion may have left a suffix on the prefix."""
-    endings = ("", *_MATRICES, ".grm.id", ".rel.id", ".grm.", ".rel.", ".")
-    for stem in (prefix.removesuffix(each) for each in endings if prefix.endswith(each)):
-        for suffix in _MATRICES:
-            if Path(stem + suffix).is_file():
-                return stem + suffix, f"{stem}{suffix[:4]}.id"
+def grm_paths(prefix: str) -> tuple[str, ...]:
+    """The matrix, and then its IDs, which GEMMA's lacks. A name with its suffix means that very
+    file, and tab completion may have left the start of one."""
+    forms = (*_MATRICES, SPARSE, *_GEMMA)
+    named = [(prefix.removesuffix(each), each) for each in forms if prefix.endswith(each)]
+    endings = ("", ".grm", ".rel", ".grm.id", ".rel.id", ".grm.", ".rel.", ".")
+    for ending in (each for each in endings if prefix.endswith(each)):
+        own = sorted(forms, key=lambda form: not form.startswith(ending[:4]))
+        named += [(prefix.removesuffix(ending), each) for each in own]
+    for stem, suffix in named:
+        if Path(stem + suffix).is_file():
+            return (stem + suffix, *[f"{stem}{suffix[:4]}.id"] * (suffix not in _GEMMA))
+    for there in (prefix + each for each in ("", ".king", ".king.bin", ".king.zst", ".kin0")):
+        if Path(there).is_file():
+            raise DataError(
+                f"--grm {prefix}: {there} is not named as a relationship matrix of GCTA, PLINK or "
+                f"GEMMA is. KING's coefficients go to --relatives, as the table that plink2 "
+                f"--make-king-table writes."
+            )
     raise DataError(
-        f"--grm {prefix}: there is no {prefix}.grm.bin, nor a .grm, .grm.gz, .rel or .rel.bin "
+        f"--grm {prefix}: there is no {prefix}.grm.bin, nor a .grm, .grm.sp, .rel or .cXX.txt "
         f"file. Write one with gcta --make-grm or plink2 --make-grm-bin."
     )
 
 
-def read_grm(prefix: str, study: Samples) -> Array:
-    """The lower triangle for the study's samples, in their order, as float32."""
-    path, id_path = grm_paths(prefix)
-    listed = _read_ids(id_path)
-    rows = np.full(len(study), -1) if study.numbered else rows_of(study, listed)
+def places_in(ids: str | Samples, study: Samples) -> Array:
+    """For each sample of a matrix, its place in the study, or −1."""
+    listed = _read_ids(ids) if isinstance(ids, str) else ids
+    is_bare = study.numbered and isinstance(ids, str)
+    rows = np.full(len(study), -1) if is_bare else rows_of(study, listed)
     if (rows < 0).any():
         labels = study.take(np.flatnonzero(rows < 0)).labels()
         raise DataError(
-            f"{id_path} lacks {len(labels):,} of the {len(study):,} analysed samples: "
-            f"{first_few(labels, 3)}. Use a matrix of all of them, or --keep {id_path}."
+            f"{ids} lacks {len(labels):,} of the {len(study):,} analysed samples: "
+            f"{first_few(labels, 3)}. Use a matrix of all of them, or --keep {ids}."
         )
     place = np.full(len(listed), -1)
     place[rows] = np.arange(len(rows))
+    return place
+
+
+def read_grm(prefix: str, study: Samples, unfiltered: Samples) -> Array:
+    """The lower triangle for the study's samples, in their order, as float32."""
+    path, *ids = grm_paths(prefix)
+    place = places_in(ids[0] if ids else unfiltered, study)
     matrix = np.zeros((len(study), len(study)), np.float32)
-    for row, values in enumerate(_lower_rows(path, len(listed))):
+    for row, values in enumerate(_lower_rows(path, len(place))):
         if place[row] >= 0:
             others = place[: row + 1]
             others, values = others[others >= 0], values[others >= 0]
             if not np.isfinite(values).all():
-                raise DataError(
-                    f"{path} has no number for a pair with {listed.labels()[row]}. Remove it."
-                )
+                label = study.labels()[place[row]]
+                raise DataError(f"{path} has no number for a pair with {label}. Remove it.")
             matrix[np.maximum(others, place[row]), np.minimum(others, place[row])] = values
-    log.info(f"Kinship comes from {path}, in which all {len(study):,} samples were found by ID.")
+    how = f"in which all {len(study):,} samples were found by ID"
+    how = how if ids else f"which has no IDs, and is taken in the order of {unfiltered.source}"
+    log.info(f"Kinship comes from {path}, {how}.")
     return matrix
 
 
@@ -72,16 +94,23 @@ def _read_ids(path: str) -> Samples:
 
 def _lower_rows(path: str, size: int) -> Iterator[Array]:
     """Each row up to the diagonal, so that a large file is never held."""
-    opener = gzip.open if path.endswith(".gz") else open
     try:
-        with opener(path, "rb") as file:
-            reader = _binary if path.endswith(".bin") else _listed if ".grm" in path[-7:] else _text
-            yield from reader(file, size)  # type: ignore[arg-type]
-    except (ValueError, IndexError, EOFError, zlib.error, gzip.BadGzipFile) as error:
+        with _opened(path) as file:
+            reader = _binary if path.endswith(".bin") else _listed if ".grm" in path[-8:] else _text
+            yield from reader(file, size)
+    except (ValueError, IndexError, EOFError, zlib.error, OSError) as error:
         raise DataError(
             f"{path} is truncated, or is not the matrix of the {size:,} samples in its ID file "
             f"({error}). Write or copy both again."
         ) from None
+
+
+def _opened(path: str) -> Any:
+    if path.endswith(".zst"):
+        import pyarrow as pa
+
+        return io.BufferedReader(pa.input_stream(path, compression="zstd"))
+    return (gzip.open if path.endswith(".gz") else open)(path, "rb")
 
 
 def _binary(file: IO[bytes], size: int) -> Iterator[Array]:

@@ -1,15 +1,15 @@
 """Several filesets of one study as one. Their calls stay in their files until they are read."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from lps_cli.errors import DataError, counted, first_few
+from lps_cli.errors import DataError, NoVariants, counted, first_few
 from lps_cli.genotypes.calls import CallSource, Genotypes, Variants
 from lps_cli.genotypes.chromosomes import Species
-from lps_cli.genotypes.plink import GenotypeFile, cells_of
+from lps_cli.genotypes.plink import Gap, GenotypeFile, cells_of
 from lps_cli.messages import log
 from lps_cli.runtime import bits
 from lps_cli.runtime.bits import Array
@@ -50,16 +50,54 @@ class JoinedCalls(CallSource):
             yield own, part, part.rows[variants[own] - self.starts[owner]]
 
 
-def join(names: Sequence[str], files: Iterator[GenotypeFile]) -> GenotypeFile:
-    """The samples are in the order of the first. Of the others, only the genotypes are held."""
-    study = next(files)
+@dataclass(frozen=True)
+class _Padded(CallSource):
+    """A fileset that lacks some samples, whose `rows` are −1."""
+
+    snps: Genotypes
+    rows: Array
+
+    def __post_init__(self) -> None:
+        vars(self).update(samples=len(self.rows), has_dosages=self.snps.has_dosages)
+
+    def dosages(self, variants: Array, samples: Array | None) -> Array:
+        rows = self.rows if samples is None else self.rows[samples]
+        found = self.snps.source.dosages(self.snps.rows[variants], None)[:, rows]
+        return np.where(rows < 0, np.float32("nan"), found)
+
+
+def _with_variants(
+    names: Sequence[str], read: Callable[[str], GenotypeFile]
+) -> dict[str, GenotypeFile]:
+    files = {}
+    for name in names:
+        try:
+            files[name] = read(name)
+        except NoVariants:
+            if not files and name == names[-1]:
+                raise
+            log.warning(f"{name} holds no usable variants, and is left out.")
+    return files
+
+
+def join(given: Sequence[str], read: Callable[[str], GenotypeFile]) -> GenotypeFile:
+    """The samples are those of the first fileset that has the most."""
+    files = _with_variants(given, read)
+    names, study = list(files), max(files.values(), key=lambda file: len(file.samples))
     if len(names) == 1:
         return study
-    parts = [study.genotypes]
-    for file in files:
-        rows = _same_samples(study.samples, file.samples)
-        parts.append(file.genotypes.take_samples(rows))
-        study = _with_facts_of(study, file, rows)
+    parts, gaps, first = list[Genotypes](), [], study
+    for file in files.values():
+        rows, start = rows_of(first.samples, file.samples), sum(map(len, parts))
+        if not np.array_equal(np.sort(rows[rows >= 0]), np.arange(len(file.samples))):
+            raise DataError(_other_samples(first.samples, file.samples, rows))
+        if len(lacking := np.flatnonzero(rows < 0)):
+            text = _other_samples(first.samples, file.samples, rows)
+            gaps.append(Gap(range(start, start + len(file.genotypes)), lacking, text))
+            parts.append(Genotypes.of(file.genotypes.variants, _Padded(file.genotypes, rows)))
+        else:
+            parts.append(file.genotypes.take_samples(rows))
+        study = study if file is first else _with_facts_of(study, file, rows)
     _check_repeats(names, [part.variants for part in parts])
     starts = np.cumsum([0, *map(len, parts[:-1])])
     variants = Variants.joined("The filesets", [part.variants for part in parts])
@@ -68,13 +106,10 @@ def join(names: Sequence[str], files: Iterator[GenotypeFile]) -> GenotypeFile:
         f"{first_few(names, 3)}."
     )
     calls = JoinedCalls(parts, starts, len(study.samples))
-    return replace(study, genotypes=Genotypes.of(variants, calls))
+    return replace(study, genotypes=Genotypes.of(variants, calls), gaps=tuple(gaps))
 
 
-def _same_samples(first: Samples, other: Samples) -> Array:
-    rows = rows_of(first, other)
-    if np.array_equal(np.sort(rows), np.arange(len(other))):
-        return rows
+def _other_samples(first: Samples, other: Samples, rows: Array) -> str:
     lacking = first.take(np.flatnonzero(rows < 0)).labels()
     extra = other.take(np.setdiff1d(np.arange(len(other)), rows)).labels()
     faults = [
@@ -82,10 +117,11 @@ def _same_samples(first: Samples, other: Samples) -> Array:
         for verb, labels in (("lacks", lacking), ("adds", extra))
         if labels
     ]
-    raise DataError(
+    remedy = "Name those that all have with --keep, or leave out its chromosome with --chr"
+    remedy = "Write them again with one --keep list in PLINK" if extra else remedy
+    return (
         f"The filesets of one study must have the same samples, but beside {first.source}, "
-        f"{other.source} {' and '.join(faults)}. Write them again with one --keep list in PLINK; "
-        f"cohorts of other samples need merging first."
+        f"{other.source} {' and '.join(faults)}. {remedy}; cohorts of other samples need merging."
     )
 
 
@@ -97,19 +133,19 @@ def _with_facts_of(study: GenotypeFile, file: GenotypeFile, rows: Array) -> Geno
             f"earlier one {study.autosomes}. Give filesets of one species."
         )
     phenotypes, disputes = {cells.name: cells for cells in study.phenotypes}, dict(study.disputes)
-    for cells in file.phenotypes:
+    for cells in file.phenotypes if (rows >= 0).all() else ():
         cells = replace(cells, places=cells.places[rows])
         phenotypes[cells.name], differing = _consensus(phenotypes.get(cells.name, cells), cells)
         if len(differing):
             labels = first_few(study.samples.take(differing).labels(), 3)
             disputes[cells.name] = f"{cells.source} differs from an earlier fileset for {labels}"
-    sex = np.where(study.sex == 0, file.sex[rows], study.sex)
+    sex = np.where(study.sex == 0, np.r_[file.sex, 0][rows], study.sex)
     return replace(
         study,
         phenotypes=list(phenotypes.values()),
         disputes=disputes,
         sex=sex,
-        haploid=study.haploid if file.haploid is None else file.haploid[rows],
+        haploid=study.haploid if file.haploid is None else np.r_[file.haploid, np.nan][rows],
         from_dosages=study.from_dosages or file.from_dosages,
         autosomes=study.autosomes or file.autosomes,
     )

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lps_cli.errors import DataError, import_extra
+from lps_cli.errors import DataError, NoVariants, import_extra
 from lps_cli.genotypes.calls import (
     CallSource,
     Genotypes,
@@ -111,6 +111,8 @@ def read_pgen(
     pgen, pvar, psam = fileset_paths("pfile", prefix)
     require_file(pgen)
     people, text = (reader or PeopleReader()).read(psam, _parse_psam), _pvar_text(pvar)
+    if "#CHROM" in text and not text[text.index("#CHROM") :].partition("\n")[2].strip():
+        raise NoVariants(f"{pvar} holds no variants.")
     records = _read_columns(text, pvar, _BIM_HEADER, ["CHROM", "POS", "ID", "REF", "ALT"])
     sites, record, allele = SiteList(pvar, options), [], []
     positions, offsets = whole_positions(records["POS"], pvar), [0]

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from lps_cli import limits
-from lps_cli.errors import DataError, counted
+from lps_cli.errors import DataError, NoVariants, counted
 from lps_cli.genotypes.bed import BedCalls
 from lps_cli.genotypes.calls import Genotypes, Variants
+from lps_cli.genotypes.chromosomes import Species
 from lps_cli.genotypes.filesets import fileset_paths
 from lps_cli.messages import log
 from lps_cli.runtime import bits
@@ -37,6 +38,20 @@ class GenotypeFile:
     disputes: dict[str, str] = field(default_factory=dict)  # how filesets differ in a phenotype
     haploid: Array | None = None  # 1 or 0 by whether most calls on X are, if some samples' are
     from_dosages: bool = False  # so that a male may have 0 to 1 on X
+    gaps: tuple["Gap", ...] = ()  # the filesets that lack some of the samples
+
+
+class Gap(NamedTuple):
+    variants: range  # in the joined filesets
+    samples: Array
+    text: str
+
+    def check(self, snps: Genotypes, species: Species) -> None:
+        """It matters only if some of those variants and samples are analysed, and not on Y."""
+        own = (snps.rows >= self.variants.start) & (snps.rows < self.variants.stop)
+        own &= ~species.on(snps.variants.chromosome, ["Y"])
+        if own.any() and (snps.samples is None or np.isin(self.samples, snps.samples).any()):
+            raise DataError(self.text)
 
 
 class People(NamedTuple):
@@ -90,6 +105,8 @@ def read_plink(prefix: str, reader: PeopleReader | None = None) -> GenotypeFile:
     _check_magic(bed)
     people = (reader or PeopleReader()).read(fam, _parse_fam)
     samples = people.samples
+    if Path(bed).stat().st_size == len(_MAGIC) + 1 and not read_text(bim).strip():
+        raise NoVariants(f"{bim} is empty.")
     variants = _read_bim(bim)
     source = BedCalls(Path(bed).resolve(), len(samples), len(variants.name))
     _check_size(bed, source)
@@ -117,6 +134,21 @@ def split_columns(text: str, path: str, widths: tuple[int, ...], layout: str) ->
     return [fields[place :: width + 1] for place in range(width)]
 
 
+def _first_six(text: str, path: str) -> str:
+    """As both PLINKs do, pass over leading comments and further columns."""
+    start = 0
+    while text.startswith("#", start):
+        start = text.find("\n", start) + 1 or len(text)
+    text = "\n" * text.count("\n", 0, start) + text[start:]  # line numbers stay right
+    if (more := len(text.lstrip()[:100_000].partition("\n")[0].split()) - 6) <= 0:
+        return text
+    rows = [line.split() for line in text.split("\n")]
+    if len({len(row) for row in rows if row}) > 1:  # as when an ID holds a space
+        return text
+    log.info(f"{path}: ignored {counted(more, 'column')} after the sixth, as PLINK does.")
+    return "\n".join(" ".join(row[:6]) for row in rows)
+
+
 def cells_of(name: str, source: str, texts: list[str]) -> Cells:
     place: dict[str, int] = {}
     places = np.array([place.setdefault(text, len(place)) for text in texts], np.int64)
@@ -124,7 +156,9 @@ def cells_of(name: str, source: str, texts: list[str]) -> Cells:
 
 
 def _parse_fam(text: str, path: str) -> People:
-    fields = split_columns(text, path, (6,), "FID, IID, father, mother, sex, phenotype")
+    fields = split_columns(
+        _first_six(text, path), path, (6,), "FID, IID, father, mother, sex, phenotype"
+    )
     fid, iid = fields[:2]
     if is_id_name(fid[0]) and is_id_name(iid[0]):
         raise DataError(
@@ -137,7 +171,7 @@ def _parse_fam(text: str, path: str) -> People:
 def _read_bim(path: str) -> Variants:
     layout = "chromosome, ID, cM, position, A1, A2"
     chromosome, names, *_, position, allele, other = split_columns(
-        read_text(path), path, (6, 5), layout
+        _first_six(read_text(path), path), path, (6, 5), layout
     )
     shared: dict[str, str] = {}  # one object for each chromosome's name
     chromosome = [shared.setdefault(name, name) for name in chromosome]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lps_cli import exclusions
-from lps_cli.errors import DataError, counted, first_few
+from lps_cli.errors import DataError, NoVariants, counted, first_few
 from lps_cli.genotypes.calls import Variants
 from lps_cli.messages import log
 from lps_cli.options import DataOptions
@@ -82,6 +82,6 @@ class SiteList:
                 f"({first_few(self._failed, 3)}). --pass-only leaves such sites out."
             )
         if not self._rows:
-            raise DataError(f"{self._source} holds no usable variants. Check that it is complete.")
+            raise NoVariants(f"{self._source} holds no usable variants. Check that it is complete.")
         variants = Variants.of(self._source, *zip(*self._rows, strict=True))
         return replace(variants, from_reference=np.array(self._told))

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lps_cli import constants
 from lps_cli.glm import rank
 from lps_cli.glm.families import BINOMIAL, GAUSSIAN, Family, Outcome
 from lps_cli.glm.likelihood import weighted_excess
@@ -134,9 +133,8 @@ def leverages(design: Array, weights: Array, inverse: Array) -> Array:
     return np.clip(weights * result, 0, 1)
 
 
-def padded(responses: Responses, leverage: Array, null: Fit) -> Responses:
-    """Each sample with a pseudo-sample, weighted by its leverage, at the null's fitted risk."""
-    pseudo = constants.PSEUDO_SAMPLES * leverage
+def padded(responses: Responses, pseudo: Array, null: Fit) -> Responses:
+    """Each sample with a pseudo-sample of some weight, at the null's fitted risk."""
     outcome = (responses.outcome + pseudo * null.mean) / (1 + pseudo)
     return Responses(outcome, responses.offset, 1 + pseudo)
 

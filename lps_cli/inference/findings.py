@@ -43,7 +43,7 @@ class Tested(NamedTuple):
 class Findings:
     """Plain data, from which a later command can test a model's patterns."""
 
-    main_effects: list[Row]  # the rows of main_effects.tsv, with `place`, `samples` and `saved`
+    main_effects: list[Row]  # the rows of main_effects.tsv, with `place`, `term` and `saved`
     accepted: list[Tested]
     rest: list[Tested]
     weights: list[float]  # of each SNP and factor in the shares of α; zero if it was not searched

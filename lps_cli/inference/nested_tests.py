@@ -136,7 +136,9 @@ class LikelihoodRatioTests(NestedTests):
         inverse = np.zeros(self._curvature.shape)
         inverse[np.ix_(basis, basis)] = rank.covariance(self._curvature[np.ix_(basis, basis)])
         leverage = dense_fit.leverages(self.design, self._weights[0], inverse)
-        return dense_fit.padded(self.cases.responses, leverage, self.null)
+        return dense_fit.padded(
+            self.cases.responses, constants.PSEUDO_SAMPLES * leverage, self.null
+        )
 
 
 class NormalScoreTests(NestedTests):

@@ -176,6 +176,7 @@ def main_row(effect: MainEffect, family: Family) -> Row:
         "separated": int(estimate.separated),
         "samples": effect.samples,
         "place": predictor.place,
+        "term": contrast and contrast.name,
         "saved": SavedFinding(
             predictor.name, form, [list(predictor.variables)], terms, bool(terms)
         ).to_json(),

@@ -6,28 +6,33 @@ variance, the scaled working response s·η + (y − μ)/s has the variance φA,
 stays well conditioned even if the data separate. τ is found by average-information steps on the
 restricted likelihood (Gilmour, Thompson and Cullis 1995), with φ at its estimate.
 
+Where exposures are tested, the polygenic effect may differ with them. A second component K ∘ EEᵀ
+allows for that, with E their codes (Sul et al. 2016). τ then has two parts.
+
 A step needs A⁻¹, which costs n³. So a large study takes trial steps, which solve by conjugate
 gradients from an earlier inverse and estimate the trace. Only an exact step can end the fit.
 """
 
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from lps_cli import shortcuts
+from lps_cli import limits, shortcuts
 from lps_cli.glm import dense_fit
 from lps_cli.glm.dense_fit import Fit, Responses
 from lps_cli.glm.families import GAUSSIAN, Outcome
 from lps_cli.messages import log
-from lps_cli.mixed.kinship import Kinship, kinship_of
+from lps_cli.mixed.kinship import DenseInverse, Kinship, kinship_from
 from lps_cli.mixed.relatives import Calibration, MixedCalibration, Scores, Strangers, TestedRows
-from lps_cli.mixed.symmetric import Operator, conjugate_gradients, invert, product
+from lps_cli.mixed.symmetric import Operator, conjugate_gradients
 from lps_cli.options import InteractionOptions
-from lps_cli.runtime import bits
 from lps_cli.runtime.bits import Array
 from lps_cli.runtime.lazy import lazy
 from lps_cli.study.study import Study
+
+if TYPE_CHECKING:
+    from lps_cli.mixed.sparse import SparseInverse, SparseKinship
 
 _MOST_STEPS = 40
 _MOST_VARIANCE = 30.0  # a heritability of 0.9 on the logit scale
@@ -36,54 +41,85 @@ _PROBES = 16
 _LONGEST_STEP = 3.0
 
 
+class Kernels(NamedTuple):
+    """Component c is K ∘ EEᵀ, for its own columns E. The first has a column of ones."""
+
+    kinship: "Kinship | SparseKinship"
+    codes: tuple[Array, ...]
+
+    def times(self, weights: Array, columns: Array, times: Operator | None = None) -> Array:
+        """Σ weight × component, times some columns. `times` may stand in for K."""
+        times, sides = times or self.kinship.times, self.scales(weights, 1.0).T[:, :, None]
+        return sum((side * times(side * columns) for side in sides), np.zeros(columns.shape))
+
+    def scales(self, weights: Array, roots: Array | float) -> Array:
+        """The columns S for which K ∘ SSᵀ is that sum, scaled by some roots on both sides."""
+        parts = [np.sqrt(w) * own for w, own in zip(weights, self.codes, strict=True) if w > 0]
+        return (np.hstack([self.codes[0][:, :0], *parts]).T * roots).T
+
+
 class Unfitted(Strangers):
-    def __init__(self, kinship: Kinship) -> None:
-        self.kinship = kinship
+    def __init__(self, kinship: "Kinship | SparseKinship", codes: Array | None = None) -> None:
+        self.kinship, self._codes = kinship, codes
+
+    def by_exposure(self, codes: Array) -> Strangers:
+        return Unfitted(self.kinship, codes if codes.shape[1] else None)
 
     def refitted(
         self, design: Array, outcome: Outcome, start: Array | None
     ) -> tuple[Fit, Strangers]:
-        return fit_mixed(design, outcome, self.kinship, start)
+        ones = np.ones((design.shape[1], 1))
+        codes = (ones,) if self._codes is None else (ones, self._codes)
+        return fit_mixed(design, outcome, Kernels(self.kinship, codes), start)
 
 
 def relatives_of(study: Study, options: InteractionOptions, threads: int) -> Strangers:
-    if not options.is_mixed:
-        return Strangers()
-    return Unfitted(kinship_of(study, options.grm, threads))
+    return Unfitted(kinship_from(study, options, threads)) if options.is_mixed else Strangers()
 
 
 @dataclass(frozen=True, eq=False)
 class MixedModel(Strangers):
-    kinship: Kinship = field()
-    ratio: float = field()  # τ
+    kernels: Kernels = field()
+    ratios: Array = field()  # τ
     effects: Array = field()  # b
     roots: Array = field()  # s
     basis: Array = field()  # [sample, row] an orthonormal basis of sX
-    triangle: Array = field()  # sX = basis · triangle
-    inverse: Array | None = field()  # A⁻¹ in float32; None where τ = 0
+    inverse: "DenseInverse | SparseInverse | None" = field()  # A⁻¹; None where τ = 0
     dispersion: float = field()  # φ
+
+    @property
+    def ratio(self) -> float:
+        return float(self.ratios.sum())
 
     @property
     def variance(self) -> float:  # type: ignore[override]
         return self.ratio * self.dispersion
 
+    @property
+    def variance_by_exposure(self) -> float | None:  # type: ignore[override]
+        return float(self.ratios[1]) * self.dispersion if len(self.ratios) > 1 else None
+
     def refitted(
         self, design: Array, outcome: Outcome, start: Array | None
     ) -> tuple[Fit, Strangers]:
-        return fit_mixed(design, outcome, self.kinship, start, self)
+        return fit_mixed(design, outcome, self.kernels, start, self)
 
     def solved(self, columns: Array) -> Array:
-        if self.inverse is None:
-            return columns
-        return product(self.inverse, columns, self.kinship.threads)
+        return columns if self.inverse is None else self.inverse.times(columns)
 
-    def solved_near(self, related: Operator, variance: float, columns: Array) -> Array:
-        """The same for another A, with this one's inverse as a guide."""
-        return conjugate_gradients(lambda x: x + variance * related(x), self.solved, columns)
+    def solved_near(self, related: Operator, columns: Array) -> Array:
+        """The same for I + another matrix, with this inverse as a guide."""
+        return conjugate_gradients(lambda x: x + related(x), self.solved, columns)
 
-    def related(self, columns: Array) -> Array:
-        """sKs times some columns."""
-        return self.roots[:, None] * self.kinship.times(self.roots[:, None] * columns)
+    def related(self, weights: Array, columns: Array, times: Operator | None = None) -> Array:
+        """s (Σ weight × component) s times some columns."""
+        roots = self.roots[:, None]
+        return roots * self.kernels.times(weights, roots * columns, times)
+
+    @property
+    def singly(self) -> Array:
+        """The weights of each component alone."""
+        return np.eye(len(self.ratios))
 
     @lazy
     def solved_basis(self) -> Array:
@@ -95,26 +131,32 @@ class MixedModel(Strangers):
         return own - fixed @ np.linalg.solve(self.basis.T @ fixed, self.basis.T @ own)
 
     @lazy
-    def trace(self) -> float:
-        """tr(A⁻¹ sKs)."""
-        matrix, roots, single = self.kinship.matrix, self.roots, self.roots.astype(np.float32)
+    def traces(self) -> Array:
+        """tr(A⁻¹ sKs) for each component."""
+        scales = [self.kernels.scales(each, self.roots) for each in self.singly]
         if self.inverse is None:
-            return float(matrix.diagonal() @ roots**2)
-        parts = bits.blocks(len(matrix), len(matrix))
-        return sum(float(roots[p] @ ((self.inverse[p] * matrix[p]) @ single)) for p in parts)
+            return np.array([(self.kernels.kinship.diagonal @ each**2).sum() for each in scales])
+        return np.array([*map(self.inverse.trace, scales)])
 
     @lazy
-    def probed_trace(self) -> float:
-        """Hutchinson's estimate of that. All models have the same probes, and so err alike."""
+    def probed_traces(self) -> Array:
+        """Hutchinson's estimates of those. All models have the same probes, and so err alike."""
         probes = np.random.default_rng(0).choice([-1.0, 1.0], (len(self.roots), _PROBES))
-        return float((self.solved(probes) * self.related(probes)).sum()) / _PROBES
+        solved = self.solved(probes) / _PROBES
+        return np.array([(solved * self.related(each, probes)).sum() for each in self.singly])
+
+    def _factors(self, columns: Array) -> tuple[Array, Array]:
+        """A dense inverse is in float32, which needs orthonormal columns."""
+        if self.kernels.kinship.is_dense:
+            return np.linalg.qr(columns)
+        return columns, np.eye(columns.shape[1])
 
     def informations(self, rows: Array) -> tuple[Array, Array]:
         """The variances of some rows' scores: with b taken as known, and in the mixed model."""
         scaled = (rows * self.roots).T
         scaled -= self.basis @ (self.basis.T @ scaled)
-        own, triangle = np.linalg.qr(scaled)  # float32 then loses nothing that matters
-        return triangle.T @ triangle, triangle.T @ (own.T @ self.projected(own)) @ triangle
+        own, triangle = self._factors(scaled)
+        return scaled.T @ scaled, triangle.T @ (own.T @ self.projected(own)) @ triangle
 
     def variance_ratio(self, rows: Array) -> float:
         """The random effects have soaked up part of every score, and so of its variance."""
@@ -136,11 +178,11 @@ class MixedModel(Strangers):
             return Calibration()
         scaled = np.zeros((len(self.roots), len(tested.design)))
         scaled[tested.chosen] = tested.design.T
-        basis, triangle = np.linalg.qr(scaled * self.roots[:, None])  # which float32 can bear
+        basis, triangle = self._factors(scaled * self.roots[:, None])
         known = self.roots * tested.dropped + residual / self.roots
         solved = self._solved_without(tested.chromosome, basis)
         sums = basis.T @ known, solved.T @ (known + self.roots * self.effects)
-        informations = np.eye(len(triangle)), basis.T @ solved
+        informations = basis.T @ basis, basis.T @ solved
         both = [
             _adjusted(*each, triangle, tested.width)
             for each in zip(sums, informations, strict=True)
@@ -149,14 +191,13 @@ class MixedModel(Strangers):
 
     def _solved_without(self, chromosome: str, columns: Array) -> Array:
         """A locus would be soaked up by its own share of the kinship, so that is left out."""
-        times, roots = self.kinship.times_without(chromosome), self.roots[:, None]
-        if times is None:
+        if (times := self.kernels.kinship.times_without(chromosome)) is None:
             return self.solved(columns)
-        return self.solved_near(lambda x: roots * times(roots * x), self.ratio, columns)
+        return self.solved_near(lambda x: self.related(self.ratios, x, times), columns)
 
 
 def _adjusted(sums: Array, information: Array, triangle: Array, width: int) -> Scores:
-    """From an orthonormal basis of the design to its tested rows, adjusted for the first ones."""
+    """From a basis of the design to its tested rows, adjusted for the first ones."""
     slopes = np.linalg.solve(information[:width, :width], information[:width, width:]).T
     left = information[width:, width:] - slopes @ information[:width, width:]
     own = triangle[width:, width:]
@@ -170,17 +211,18 @@ class _Trial(MixedModel):
     anchor: MixedModel
 
     def solved(self, columns: Array) -> Array:
-        return self.anchor.solved_near(self.related, self.ratio, columns)
+        return self.anchor.solved_near(lambda x: self.related(self.ratios, x), columns)
 
     @lazy
-    def trace(self) -> float:
-        return self.anchor.trace + self.probed_trace - self.anchor.probed_trace
+    def traces(self) -> Array:
+        return self.anchor.traces + self.probed_traces - self.anchor.probed_traces
 
 
 class _Point(NamedTuple):
     fit: Fit
-    variance: float
+    ratios: Array
     effects: Array
+    is_held: bool  # τ is not estimated again
     is_settled: bool = False
     dispersion: float = 1.0
 
@@ -188,18 +230,22 @@ class _Point(NamedTuple):
 def fit_mixed(
     design: Array,
     outcome: Outcome,
-    kinship: Kinship,
+    kernels: Kernels,
     start: Array | None,
     near: MixedModel | None = None,
 ) -> tuple[Fit, MixedModel]:
-    """The fit's offset is the samples' own effects. It starts from a model `near` it."""
-    variance, effects = (near.ratio, near.effects) if near else (0.0, np.zeros(design.shape[1]))
-    point = _Point(dense_fit.fit(design, Responses.of(outcome, effects), start), variance, effects)
+    """The fit's offset is the samples' own effects. It starts from a model `near` it, and in a
+    biobank, where no one effect explains much, keeps that one's τ."""
+    size, is_dense = design.shape[1], kernels.kinship.is_dense
+    ratios = near.ratios if near else np.zeros(len(kernels.codes))
+    effects, is_held = near.effects if near else np.zeros(size), size > limits.MAX_RELATED_SAMPLES
+    fit = dense_fit.fit(design, Responses.of(outcome, effects), start)
+    point = _Point(fit, ratios, effects, is_held and near is not None)
     for _ in range(_MOST_STEPS):
-        if near and design.shape[1] >= shortcuts.current.trial_steps_from:
+        if near and is_dense and size >= shortcuts.current.trial_steps_from:
             point = _after_trials(design, outcome, point, near)
         near = None  # frees the last inverse before the next is made
-        near = _linearised(design, point, kinship)
+        near = _linearised(design, point, kernels)
         point = _advanced(design, outcome, point, near)
         if point.is_settled:
             break
@@ -212,7 +258,7 @@ def fit_mixed(
 def _after_trials(design: Array, outcome: Outcome, point: _Point, anchor: MixedModel) -> _Point:
     for _ in range(_MOST_STEPS):
         scales = _scales(design, point.fit)
-        trial = _Trial(anchor.kinship, point.variance, point.effects, *scales, None, 1.0, anchor)
+        trial = _Trial(anchor.kernels, point.ratios, point.effects, *scales, None, 1.0, anchor)
         point = _advanced(design, outcome, point, trial)
         if point.is_settled:
             break
@@ -220,62 +266,71 @@ def _after_trials(design: Array, outcome: Outcome, point: _Point, anchor: MixedM
 
 
 def _advanced(design: Array, outcome: Outcome, point: _Point, model: MixedModel) -> _Point:
-    variance, error, target, dispersion = _step(model, point.fit, outcome)
+    ratios, errors, target, dispersion = _step(model, point.fit, outcome, point.is_held)
     change = target - point.effects
     if outcome.family.can_separate:
         change *= min(1.0, _LONGEST_STEP / max(np.abs(change).max(), 1e-300))
     effects = point.effects + change
     fit = dense_fit.fit(design, Responses.of(outcome, effects), point.fit.coefficients)
-    moved = abs(variance - point.variance) / max(error, variance)
+    moved = (np.abs(ratios - point.ratios) / np.maximum(errors, ratios)).max()
     moved = max(moved, np.abs(fit.mean - point.fit.mean).max() / np.sqrt(dispersion))
-    return _Point(fit, variance, effects, moved <= _SETTLED, dispersion)
+    return _Point(fit, ratios, effects, point.is_held, moved <= _SETTLED, dispersion)
 
 
-def _scales(design: Array, fit: Fit) -> tuple[Array, Array, Array]:
+def _scales(design: Array, fit: Fit) -> tuple[Array, Array]:
     roots = np.sqrt(fit.variance + 1e-14)
-    basis, triangle = np.linalg.qr((design * roots).T)
-    return roots, basis, triangle
+    return roots, np.linalg.qr((design * roots).T)[0]
 
 
-def _linearised(design: Array, point: _Point, kinship: Kinship) -> MixedModel:
-    (roots, basis, triangle), inverse = _scales(design, point.fit), None
-    if point.variance > 0:
-        scale = (roots * np.sqrt(point.variance)).astype(np.float32)
-        inverse = kinship.matrix * scale
-        inverse *= scale[:, None]
-        inverse[np.diag_indices_from(inverse)] += 1
-        invert(inverse, kinship.threads)
-    return MixedModel(kinship, point.variance, point.effects, roots, basis, triangle, inverse, 1.0)
+def _linearised(design: Array, point: _Point, kernels: Kernels) -> MixedModel:
+    roots, basis = _scales(design, point.fit)
+    scales = kernels.scales(point.ratios, roots)
+    inverse = kernels.kinship.inverse(scales) if point.ratios.any() else None
+    return MixedModel(kernels, point.ratios, point.effects, roots, basis, inverse, 1.0)
 
 
-def _step(model: MixedModel, fit: Fit, outcome: Outcome) -> tuple[float, float, Array, float]:
-    """The next τ, its standard error, and the random effects and the φ that go with it.
+def _step(
+    model: MixedModel, fit: Fit, outcome: Outcome, is_held: bool
+) -> tuple[Array, Array, Array, float]:
+    """The next τ, its standard errors, and the random effects and the φ that go with it.
 
     With P the projection and z the working response, the restricted likelihood has the slope
-    (zᵀP sKs Pz ÷ φ − tr P sKs) ÷ 2 in τ.
+    (zᵀP sKs Pz ÷ φ − tr P sKs) ÷ 2 in a component's τ.
     """
-    roots, related, fixed = model.roots, model.related, model.solved_basis
+    roots, ratios, dispersion = model.roots, model.ratios, 1.0
     # Xβ is left out of the working response, since the projection would remove it.
     working = (roots * model.effects + (outcome.values - fit.mean) / roots)[:, None]
     left = model.projected(working)
-    shared = related(left)
-    again, explained = model.projected(shared), float((left * shared).sum())
-    trace = model.trace - np.trace(np.linalg.solve(model.basis.T @ fixed, fixed.T @ related(fixed)))
-    information, dispersion = float((shared * again).sum()), 1.0
-    if outcome.family is GAUSSIAN:  # φ = zᵀPz ÷ (n − k) takes its part of the information
-        squares = max(float((working * left).sum()), 1e-300)
-        information -= explained**2 / squares
-        dispersion = squares / (len(roots) - fixed.shape[1])
-    information = max(information / dispersion / 2, 1e-12)
-    step = (explained / dispersion - trace) / 2 / information
-    following = float(np.clip(model.ratio + step, 0, min(3 * model.ratio + 1, _MOST_VARIANCE)))
-    # To first order, the projected response falls by `again` for each unit of τ.
-    left = left - (following - model.ratio) * again / (
-        1 + abs(following - model.ratio) * np.linalg.norm(again) / np.linalg.norm(left)
-    )
-    return (
-        following,
-        information**-0.5,
-        following * model.kinship.times(roots * left[:, 0]),
-        dispersion,
-    )
+    squares, errors = max(float((working * left).sum()), 1e-300), np.ones(len(ratios))
+    if outcome.family is GAUSSIAN:
+        dispersion = squares / (len(roots) - model.basis.shape[1])
+    if not is_held:
+        shared = np.hstack([model.related(each, left) for each in model.singly])
+        again, explained = model.projected(shared), left[:, 0] @ shared
+        information = shared.T @ again
+        if outcome.family is GAUSSIAN:  # φ = zᵀPz ÷ (n − k) takes its part of the information
+            information -= np.outer(explained, explained) / squares
+        slopes = (explained / dispersion - _projected_traces(model)) / 2
+        ratios, errors = _bounded_step(ratios, slopes, information / dispersion / 2)
+        # To first order, the projected response falls by `again` for each unit of τ.
+        fall = again @ (ratios - model.ratios)[:, None]
+        left = left - fall / (1 + np.linalg.norm(fall) / np.linalg.norm(left))
+    return ratios, errors, model.kernels.times(ratios, roots[:, None] * left)[:, 0], dispersion
+
+
+def _projected_traces(model: MixedModel) -> Array:
+    fixed, taken = model.solved_basis, []
+    for each in model.singly:
+        taken.append(np.linalg.solve(model.basis.T @ fixed, fixed.T @ model.related(each, fixed)))
+    return model.traces - np.einsum("cii->c", np.array(taken))
+
+
+def _bounded_step(ratios: Array, slopes: Array, information: Array) -> tuple[Array, Array]:
+    """The best for τ ≥ 0, by coordinates. Where families share their exposure, the two components
+    are the same, and the first takes all."""
+    own, step = np.maximum(information.diagonal(), 1e-12), np.zeros(len(ratios))
+    most = np.minimum(3 * ratios + 1, _MOST_VARIANCE) - ratios
+    for at in [*range(len(ratios))] * (1 + 50 * (len(ratios) > 1)):
+        best = step[at] + (slopes[at] - information[at] @ step) / own[at]
+        step[at] = np.clip(best, -ratios[at], most[at])
+    return ratios + step, own**-0.5

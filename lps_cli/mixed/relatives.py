@@ -34,10 +34,29 @@ class TestedRows(NamedTuple):
     chromosome: str  # to leave out of the kinship, if any
 
 
+def exposure_codes(exposures: Sequence[tuple[Array, bool]], samples: int) -> Array:
+    """[sample, code] from each exposure's rows, and whether they are dummies of its levels. Two
+    levels give ±1, so that the two components amount to a genetic correlation between them."""
+    codes = [np.empty((0, samples))]
+    for rows, has_levels in exposures:
+        if has_levels and len(rows) == 1:
+            codes.append(np.nan_to_num(2 * rows - 1))
+        elif has_levels:
+            codes.append(np.nan_to_num(np.vstack([rows, 1 - rows.sum(axis=0)])))
+        else:
+            codes.append(np.nan_to_num((rows - np.nanmean(rows)) / np.nanstd(rows)).clip(-3, 3))
+    return np.vstack(codes).T / np.sqrt(max(len(exposures), 1))
+
+
 class Strangers:
     variance: float | None = None  # of the random effects
+    variance_by_exposure: float | None = None  # the part of that which differs with exposures
     effects: Array | None = None  # [sample] their fitted values
     dispersion: float = 0.0  # φ, where a mixed model has estimated it
+
+    def by_exposure(self, codes: Array) -> "Strangers":
+        """With random effects that may differ along some columns; see `exposure_codes`."""
+        return self
 
     def refitted(
         self, design: Array, outcome: Outcome, start: Array | None

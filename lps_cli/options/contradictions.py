@@ -18,6 +18,7 @@ _FOR_ONE_OUTCOME = (
     *declared(ScreenOptions),
     InteractionOptions.kinship,
     InteractionOptions.grm,
+    InteractionOptions.relatives,
     FitOptions.tune_set,
     FitOptions.select,
     FitOptions.group_size,

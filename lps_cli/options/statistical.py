@@ -147,12 +147,19 @@ class InteractionOptions:
         alternative="related",
     )
     grm: Option[str | None] = RELATIVES.file(
-        "PREFIX", "The same, with a matrix that GCTA or PLINK wrote.", alternative="related"
+        "PREFIX",
+        "The same, with a matrix of GCTA, PLINK or GEMMA; sparse too.",
+        alternative="related",
+    )
+    relatives: Option[str | None] = RELATIVES.file(
+        "FILE",
+        "The same, with a table of pairs and their kinship, as KING's.",
+        alternative="related",
     )
 
     @property
     def is_mixed(self) -> bool:
-        return self.kinship or self.grm is not None
+        return self.kinship or self.grm is not None or self.relatives is not None
 
 
 @dataclass(frozen=True)

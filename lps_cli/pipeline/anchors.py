@@ -40,8 +40,17 @@ def _why_absent(name: str, study: Study) -> str:
 def _listed(path: str, known: set[str]) -> set[str]:
     text = read_text(path)
     lines = [line.strip() for line in text.splitlines()]
+    spaced = {name.casefold() for name in known if " " in name}
     # A factor's name may hold spaces, so a whole line is tried before its words.
-    listed = dict.fromkeys(n for line in lines for n in ([line] if line in known else line.split()))
+    listed = dict.fromkeys(
+        n
+        for line in lines
+        for n in ([line] if line in known or line.casefold() in spaced else line.split())
+    )
+    if unknown := [name for name in listed if name not in known]:
+        folded = {name.casefold() for name in unknown}
+        close = [name for name in known if name.casefold() in folded]
+        listed = dict.fromkeys(spelt(list(listed), close, "--with-file") if close else listed)
     absent = [name for name in listed if name not in known]
     found = f"--with-file {path}: {len(listed) - len(absent):,} of {counted(len(listed), 'name')}"
     if len(absent) == len(listed):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lps_cli import constants, limits
+from lps_cli import constants
 from lps_cli.coding.covariates import Covariates
 from lps_cli.errors import DataError, counted, first_few
 from lps_cli.genotypes.chromosomes import is_on_a_map
@@ -19,12 +19,14 @@ from lps_cli.inference.scan.units import search_seconds
 from lps_cli.inference.stepwise import Hypotheses, StepwiseSearch
 from lps_cli.inference.verdicts import PatternTests, Verdict
 from lps_cli.messages import duration, log
-from lps_cli.mixed.kinship import Kinship, kinship_of
-from lps_cli.mixed.model import Unfitted
+from lps_cli.mixed.kinship import require_room
+from lps_cli.mixed.model import Unfitted, relatives_of
+from lps_cli.mixed.relatives import Strangers, exposure_codes
 from lps_cli.options import InteractionOptions, Options, SearchOptions
 from lps_cli.pipeline.analysis import Analysis
 from lps_cli.pipeline.anchors import anchored_columns
 from lps_cli.pipeline.size import Budget
+from lps_cli.runtime.bits import Array
 from lps_cli.runtime.lazy import lazy
 from lps_cli.runtime.units import Ledger
 from lps_cli.study.missing import report_missing_calls
@@ -82,8 +84,7 @@ class InteractionAnalysis:
         """Why the tests cannot run, or would take too long."""
         if self._analysis.settings.outcomes > 1:
             return "they are for one outcome, and this analysis has several"
-        if self.is_mixed:
-            limits.enforce_related(self._analysis.study.size)
+        require_room(self._analysis.study, self._options.interactions)
         hypotheses, cores = self.hypotheses, counted(budget.cores, "core")
         columns, study = int(hypotheses.searched.sum()), self._analysis.study
         roots = hypotheses.searched if hypotheses.anchored is None else hypotheses.anchored
@@ -107,13 +108,25 @@ class InteractionAnalysis:
             raise DataError(f"The tests of interactions cannot run: {obstacle}.")
 
     @lazy
-    def _kinship(self) -> Kinship | None:
-        analysis, grm = self._analysis, self._options.interactions.grm
-        return (
-            kinship_of(analysis.study, grm, analysis.workers.local.threads)
-            if self.is_mixed
-            else None
+    def _relatives(self) -> Strangers:
+        analysis = self._analysis
+        return relatives_of(
+            analysis.study, self._options.interactions, analysis.workers.local.threads
         )
+
+    def _exposure_codes(self, predictors: Predictors) -> Array:
+        """Of the factors that are crossed with SNPs, unless they are very many."""
+        hypotheses = self.hypotheses
+        is_anchored = hypotheses.anchored is None or hypotheses.anchored[: predictors.snps].any()
+        tested = [
+            (each.rows(each.slopes[:1]), False) if each.has_trend else (each.dummies(), True)
+            for at, each in predictors.factors.items()
+            if hypotheses.searched[at] and (is_anchored or hypotheses.pairs([at]))
+        ]
+        is_wanted = (
+            hypotheses.highest_order > 1 and len(tested) <= constants.MOST_POLYGENIC_EXPOSURES
+        )
+        return exposure_codes(tested * (is_wanted and self.is_mixed), predictors.samples)
 
     @lazy
     def stepwise(self) -> StepwiseSearch:
@@ -124,7 +137,7 @@ class InteractionAnalysis:
             analysis.settings.coding,
         )
         confounders = Confounders.of(covariates, predictors.factors, self.hypotheses.pairs)
-        relatives = self._kinship and Unfitted(self._kinship)
+        relatives = self._relatives.by_exposure(self._exposure_codes(predictors))
         null = NullModel.of(study.outcome, confounders, relatives)
         return StepwiseSearch(predictors, null, self.hypotheses, analysis.workers)
 
@@ -133,6 +146,20 @@ class InteractionAnalysis:
         study = self._analysis.study
         missing = self.stepwise.predictors.missing_calls(study.upper)
         report_missing_calls(study, missing, fills=False)
+
+    def _check_columns(self, findings: Findings) -> None:
+        study, anchored = self._analysis.study, self.hypotheses.anchored
+        if findings.columns == 0:
+            raise DataError(
+                "Nothing can be tested: every SNP and factor is constant in the analysed samples, "
+                "or repeats the covariates. Check the filters."
+            )
+        searched = np.array(findings.weights) > 0
+        if anchored is not None and len(idle := np.flatnonzero(anchored & ~searched)):
+            log.warning(
+                f"--with {first_few(study.column_names[at] for at in idle[:6])}: constant in the "
+                f"analysed samples, or given by the covariates, and so in no set that was tested."
+            )
 
     def _say_what_is_built(self, findings: Findings) -> None:
         predictors, anchored = self.stepwise.predictors, self.hypotheses.anchored
@@ -155,6 +182,7 @@ class InteractionAnalysis:
 
     def findings(self, ledger: Ledger | None = None) -> Findings:
         findings = self.stepwise.findings(ledger or Ledger())
+        self._check_columns(findings)
         self._say_what_is_built(findings)
         if (variance := findings.kinship_variance) is not None:
             scale = (
@@ -163,8 +191,7 @@ class InteractionAnalysis:
                 else "in the outcome's units, squared"
             )
             log.info(
-                f"Adjusted for the main effects, the mixed model's variance component is "
-                f"{variance:.3g} {scale}."
+                f"The tests use a mixed model whose variance component is {variance:.3g} {scale}."
             )
         separated = [row["column"] for row in findings.main_effects if row["separated"]]
         if separated or any(each.estimate.separated for each in findings.accepted):
@@ -186,7 +213,10 @@ class InteractionAnalysis:
             "covariates": [column.name for column in study.covariates],
             "anchors": None if anchored is None else names[anchored].tolist(),
             "highest_order": hypotheses.highest_order,
-            "kinship_snps": self._kinship and self._kinship.counted,
+            "variance_by_exposure": self.stepwise.tester.null.relatives.variance_by_exposure,
+            "kinship_snps": self._relatives.kinship.counted
+            if isinstance(self._relatives, Unfitted)
+            else None,
         }
 
     def verdicts(self, findings: Findings) -> list[Verdict]:

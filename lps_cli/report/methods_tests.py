@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from lps_cli import constants
+from lps_cli import constants, limits
 from lps_cli.errors import counted
 from lps_cli.report import answers
 from lps_cli.report import wording as w
@@ -42,7 +42,7 @@ def _main_effects(results: Results) -> Iterator[str]:
         f"number in its trend, any cuts, and its levels or a natural spline."
     )
     yield (
-        "The tests were likelihood ratios, with about one pseudo-sample in each cell at the null "
+        "The tests were likelihood ratios, with half a pseudo-sample in each cell at the null "
         "model's risk. That of a main effect was multiplied by the larger of ½ and 1 − k/m, for k "
         "other coefficients and m effective samples (Kish's)."
         if scale.is_odds
@@ -118,15 +118,19 @@ def _mixed_model(results: Results) -> Iterator[str]:
     snps = results.facts("interactions")["kinship_snps"]
     source = f"from {counted(snps, 'autosomal SNP')}" if snps else "that was given"
     variance = w.number(results.findings.kinship_variance)
+    is_refitted = results.facts("interactions")["samples"] <= limits.MAX_RELATED_SAMPLES
     model = "logistic mixed model, fitted by penalised quasi-likelihood"
     model = model if results.scale.is_odds else "linear mixed model, fitted by REML"
     yield (
         f"These tests allowed for relatedness by a {model} with a relationship matrix {source}. "
-        f"Adjusted for the covariates and the main effects, its variance component was "
+        f"Adjusted for the covariates{' and the main effects' * is_refitted}, its variance "
+        f"component was "
         f"{variance}{' on the logit scale' * results.scale.is_odds}. Each test held the random "
         f"effects fixed, and was scaled by the ratio of the statistics with and without their "
         f"variance."
     )
+    if (part := results.facts("interactions").get("variance_by_exposure")) is not None:
+        yield f"Of that variance, {w.number(part)} differed with the tested factors."
     if snps:
         yield (
             "For the main effect of a SNP, its chromosome was left out of the matrix, if it was "

@@ -155,6 +155,7 @@ class Dispatch:
             self._unsent.appendleft(sent.task)
         else:
             self._results.update(zip(sent.task.places, results, strict=True))
+            self._scheduler.note_progress()
             self._finished, self._setbacks, self._elders = self._finished + 1, 0, set(self._crew)
 
     def _outcome(self, promise: Any, sent: _Sent) -> Any:

@@ -3,13 +3,14 @@
 import json
 import logging
 import re
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from lps_cli.errors import DataError, import_extra
+from lps_cli.errors import DataError, first_few, import_extra
 from lps_cli.messages import duration, log
 
 KEPT = "Finished work is kept"
@@ -30,7 +31,8 @@ class Scheduler:
             logging.getLogger(library).setLevel(logging.CRITICAL)  # they log with tracebacks
         is_address = "://" in name or re.fullmatch(r"[^/]*:\d+", name)
         self.address = name if is_address else _address_in(Path(name), patience)
-        self._patience = patience
+        self._patience, self._checked = patience, set[str]()
+        self._paused_since: float | None = None
         self.client = self._connect()
 
     def _connect(self) -> Any:
@@ -87,8 +89,43 @@ class Scheduler:
 
     def wait_for_workers(self) -> dict[str, int]:
         """As `threads`, once there are any."""
-        if threads := self.threads():
-            return threads
+        threads = self.threads() or self._first_workers()
+        with suppress(OSError, RuntimeError, AttributeError):  # the next call finds what is wrong
+            self._check_python(threads)
+            self._check_memory(threads)
+        return threads
+
+    def _check_python(self, threads: dict[str, int]) -> None:
+        """A task travels as bytecode, which another version cannot run."""
+        if self._checked.issuperset(threads):
+            return
+        found = self.client.get_versions()
+        own = "{}.{}".format(*sys.version_info)
+        for name, each in {self.address: found["scheduler"], **found["workers"]}.items():
+            theirs = ".".join(each.get("host", {}).get("python", own).split(".")[:2])
+            if theirs != own:
+                raise DataError(
+                    f"This lps runs on Python {own}, but {name} of the Dask cluster on Python "
+                    f"{theirs}. Start the cluster from the same environment. {KEPT}."
+                )
+        self._checked.update(threads)
+
+    def _check_memory(self, threads: dict[str, int]) -> None:
+        """Dask pauses a worker at 80% of its memory, and it may never go on."""
+        paused = threads.keys() - self.client.sync(self.client.scheduler.ncores_running).keys()
+        now = time.monotonic()
+        self._paused_since = (self._paused_since or now) if paused else None
+        if now - (self._paused_since or now) > 2 * self._patience:
+            raise DataError(
+                f"The Dask worker {first_few(sorted(paused), 3)} has paused for lack of memory, "
+                f"and no work is finishing. Each holds the whole study: start fewer, with a "
+                f"higher --memory-limit. {KEPT}."
+            )
+
+    def note_progress(self) -> None:
+        self._paused_since = None
+
+    def _first_workers(self) -> dict[str, int]:
         _say(
             f"The Dask cluster at {self.address} has no workers. Waiting for one: an adaptive or "
             f"queued cluster will start it; otherwise run dask worker {self.address}"

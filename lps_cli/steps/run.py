@@ -3,6 +3,7 @@
 import shlex
 
 from lps_cli.messages import log
+from lps_cli.mixed.kinship import require_room
 from lps_cli.options import Options, ScrambleOptions, flag
 from lps_cli.options.contradictions import for_the_fit
 from lps_cli.pipeline.analysis import Analysis
@@ -32,6 +33,8 @@ def command(options: Options) -> None:
 
 
 def _fit(session: Session, analysis: Analysis, options: Options) -> None:
+    if session.options.interactions.is_mixed:
+        require_room(analysis.study, session.options.interactions)
     order = session.folder.records["expand"].facts["order"]
     searched = candidates.searched(session.results, f"candidate patterns up to order {order}")
     log.info(f"Searching {searched}.")

@@ -19,7 +19,8 @@ from lps_cli.runtime.units import Ledger, Shard, require_shards
 from lps_cli.steps.session import Session
 from lps_cli.store import manifest
 from lps_cli.store.history import Records, settings_of
-from lps_cli.store.ledger import fingerprint, ledger_for
+from lps_cli.store.ledger import fingerprint, ledger_for, version_of
+from lps_cli.version import VERSION
 
 
 @dataclass
@@ -143,6 +144,12 @@ class Plan:
 
     def _refuse(self, units: Mapping[str, Any], ledger: Ledger) -> None:
         array = self._array
+        notes = self._session.folder.work.glob(f"shards-*/{self._step}-*.json")
+        if others := sorted(filter(None, {*map(version_of, notes)} - {VERSION})) * (array is None):
+            raise DataError(
+                f"Cannot merge: the shards here were run by lps {' and '.join(others)}, and this "
+                f"is lps {VERSION}. Merge with that version, or run the shards again."
+            )
         if array is None:
             raise DataError(
                 f"Cannot merge: every shard is missing for this analysis and these options. Run "

@@ -46,7 +46,9 @@ def with_paths(options: Options, change: Callable[[str], str]) -> Options:
 
 def fingerprints(options: Options) -> Fingerprints:
     files = input_files(options.data)
-    files += filter(None, (options.search.with_file, options.fit.tune_set))
+    files += filter(
+        None, (options.search.with_file, options.fit.tune_set, options.interactions.relatives)
+    )
     files += [path for each in options.assoc.cohort for path in cohort_files(each)]
     files += grm_paths(options.interactions.grm) if options.interactions.grm else ()
     return {path: _fingerprint(require_file(path)) for path in files}

@@ -17,9 +17,21 @@ from lps_cli.store.manifest import Record
 from lps_cli.version import VERSION
 
 
-def fingerprint(*facts: Any) -> str:
-    text = json.dumps([VERSION, *facts], sort_keys=True)
+def fingerprint(*facts: Any, version: str = VERSION) -> str:
+    text = json.dumps([version, *facts], sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def version_of(path: Path) -> str | None:
+    """That which wrote a unit. The first releases left it only in the unit's check."""
+    try:
+        stored, key = json.loads(path.read_bytes()), path.parent.name.rpartition("-")[2]
+        checks = {
+            fingerprint(key, path.stem, stored["result"], version=v): v for v in ("1.0.0", "1.1.0")
+        }
+        return stored.get("version") or checks.get(stored["check"])
+    except (OSError, ValueError, LookupError, TypeError):
+        return None
 
 
 class FolderLedger(Ledger):
@@ -39,6 +51,7 @@ class FolderLedger(Ledger):
     def put(self, name: str, result: Any) -> None:
         make_folder(self._folder)
         stored = {"check": fingerprint(self._fingerprint, name, result), "result": result}
+        stored["version"] = VERSION
         write_bytes(self._folder / f"{name}.json", json.dumps(stored).encode(), durable=False)
 
 

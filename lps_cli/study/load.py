@@ -72,6 +72,7 @@ def load_study(
     study = replace(
         study,
         autosomes=_autosomes(snps, species),
+        unfiltered=sources.samples,
         fill_seed=seed if options.missing_genotypes == "random" else None,
     )
     study = _by_calls(_filtered(study, sources, species), replace(options, info=None))
@@ -80,6 +81,8 @@ def load_study(
         study = replace(
             study, outcomes=transformed(study.outcomes[0], codings[0], study.samples)[None]
         )
+    for gap in sources.genotype_file.gaps if sources.genotype_file else ():
+        gap.check(study.snps, species)
     _require_usable(study, cut_columns, binary)
     return study
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -141,4 +142,6 @@ def _with_diploid_dosages(snps: Genotypes, haploid: Array, males: Array) -> Geno
     if not 0 < highest <= 1.02:
         return snps
     log.info("Males have dosages of 0 to 1 on X or Y. Those are doubled, as their calls would be.")
-    return Genotypes.of(snps.variants, DoubledInMales(snps, haploid, males))
+    whole = np.zeros(snps.rows.max() + 1, bool)
+    whole[snps.rows[haploid]] = True
+    return replace(snps, source=DoubledInMales(snps.source, whole, males))

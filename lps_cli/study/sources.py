@@ -23,7 +23,7 @@ from lps_cli.study.outcome import USUAL_OUTCOMES
 from lps_cli.study.sheet import Sheet
 from lps_cli.tables.formats import read_table
 from lps_cli.tables.oxford import without_types
-from lps_cli.tables.samples import Samples, identify, match, with_header
+from lps_cli.tables.samples import Samples, identify, match, unnamed_ids, with_header
 from lps_cli.tables.table import Table, spelt
 from lps_cli.tables.typed import parquet_parts
 
@@ -95,7 +95,7 @@ class Sources:
         table = (tidy_raw(table) if is_raw(table) else with_second_halves_named(table)).checked()
         if (id_column := self._id_column(table)) is not None:
             table.require(id_column, "--id-column")
-        self.samples, names = identify(table, id_column)
+        self.samples, names = identify(table, id_column or unnamed_ids(table, None, self._named))
         self.main = Sheet(table, names, np.arange(len(table)), discrete)
         if self.options.table is not None:
             self._sheets[Path(self.options.table).resolve()] = self.main
@@ -103,6 +103,12 @@ class Sources:
     def _names_an_outcome_of(self, table: Table) -> bool:
         usual = any(name.casefold() in USUAL_OUTCOMES for name in table.names)
         return usual or any(name in table for name in self.options.pheno_name)
+
+    @property
+    def _named(self) -> set[str]:
+        return {
+            name.casefold() for option in _OF_COLUMNS for name in getattr(self.options, option.name)
+        }
 
     def _id_column(self, table: Table) -> str | None:
         name = self.options.id_column
@@ -141,6 +147,9 @@ class Sources:
         elif id_column not in table.names:
             table = with_header(table, self.samples, prefix, number)
         table = table.checked()
+        id_column = (
+            id_column if id_column in table.names else unnamed_ids(table, self.samples, self._named)
+        )
         samples, names = identify(table, id_column)
         self._refuse_samples_in_columns(samples)
         return Sheet(table, names, match(self.samples, samples), discrete)
@@ -217,4 +226,4 @@ def _read_genotypes(options: DataOptions) -> GenotypeFile:
         "vcf": lambda name: read_vcf(name, options),
         "bgen": lambda name: read_bgen(name, options),
     }
-    return join(names, map(readers[option], names))
+    return join(names, readers[option])

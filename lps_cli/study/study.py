@@ -30,6 +30,7 @@ class Study:
     anchored: Array | None = None  # the columns of --with, one of which every interaction holds
     autosomes: Genotypes | None = None  # those of the files, before any filter of variants
     fill_seed: int | None = None  # with one, the study's own missing calls are drawn at random
+    unfiltered: Samples | None = None  # all those of the files
     pedigree: Pedigree | None = None  # for the filters on genotypes
 
     @property

@@ -1,7 +1,8 @@
 """Sample IDs, which are always text, and how the rows of two files are matched."""
 
+import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,12 +10,14 @@ import numpy as np
 from lps_cli.errors import DataError, first_few
 from lps_cli.messages import log
 from lps_cli.runtime.bits import Array
+from lps_cli.tables.cells import to_number
 from lps_cli.tables.table import Table
 
 _ID_NAMES = (
     *("iid", "id", "sample", "sampleid", "samplename", "subject", "subjectid", "individual"),
     *("individualid", "participantid", "patientid", "personid", "eid"),
 )
+_FIRST_COLUMNS = 200
 _INDEX_NAMES = ("", "Unnamed: 0", "...1")  # row names, as pandas and R save them
 
 
@@ -95,6 +98,23 @@ def identify(table: Table, id_column: str | None) -> tuple[Samples, list[str]]:
     families = [] if fid is None else table.texts(fid)
     sid = table.texts("SID") if has_sid and len(set(ids)) < len(ids) else None
     return Samples(table.source, ids, families if any(families) else None, sid=sid).unique(), others
+
+
+def unnamed_ids(table: Table, study: Samples | None, taken: Collection[str]) -> str | None:
+    """Where no heading tells, the column that holds a study's IDs. In the study's own table, that
+    is a first column of text that never repeats. `taken` are those that have other roles."""
+    if any(map(is_id_name, table.names)) or (study and study.numbered) or len(table) < 2:
+        return None
+    known = set(study.iid) if study else set()
+    for name in table.names[: _FIRST_COLUMNS if study else 1]:
+        if name.casefold() not in taken and table.distinct_count(name) == len(table):
+            texts = table.texts(name)
+            is_text = len(table) > 30 and all(math.isnan(to_number(each)) for each in texts)
+            holds = len(known.intersection(texts)) > 0.8 * min(len(texts), len(known))
+            if holds if study else is_text:
+                log.info(f"{table.source}: the column '{name}' is taken for the sample IDs.")
+                return name
+    return None
 
 
 def with_header(table: Table, study: Samples, prefix: str, number: int = 1) -> Table:

@@ -110,9 +110,13 @@ def _with_range_index(table: Any) -> Any:
 def from_arrow(table: Any, source: str) -> Table:
     names = [name.strip() for name in table.column_names]
     arrays = [_plain(array, name, source) for name, array in zip(names, table.columns, strict=True)]
-    if "__index_level_0__" in names:  # pandas' unnamed index, which CSV files have first
-        place = names.index("__index_level_0__")
-        names, arrays = ["", *names[:place], *names[place + 1 :]], [arrays.pop(place), *arrays]
+    # The unnamed levels of pandas' index. One is kept, and comes first as in its CSV files.
+    if levels := [at for at, name in enumerate(names) if name.startswith("__index_level_")]:
+        kept = max(levels, key=lambda at: len(arrays[at].unique()))
+        is_ids = len(levels) == 1 or len(arrays[kept].unique()) == len(table)
+        others = [at for at in range(len(names)) if at not in levels]
+        names = [""] * is_ids + [names[at] for at in others]
+        arrays = [arrays[at] for at in [kept] * is_ids + others]
     return Table(source, names, arrays)
 
 

@@ -97,10 +97,10 @@ def test_a_pair_is_refitted_on_its_observed_calls_beside_the_covariates_products
 
 
 def padded_p(y, null, table, added):
-    """The likelihood ratio with one pseudo-sample a cell, at the null's fitted risk."""
+    """The likelihood ratio with half a pseudo-sample a cell, at the null's fitted risk."""
     mean = glm(y, null).mu
     scaled = np.column_stack([np.ones(len(y)), *null, *table]) * np.sqrt(mean * (1 - mean))[:, None]
-    pseudo = (np.linalg.qr(scaled)[0] ** 2).sum(axis=1)
+    pseudo = (np.linalg.qr(scaled)[0] ** 2).sum(axis=1) / 2
     outcome = (y + pseudo * mean) / (1 + pseudo)
     small, large = (glm(outcome, each, var_weights=1 + pseudo) for each in (null, [*null, *added]))
     return chi2.sf(small.deviance - large.deviance, len(added))
@@ -162,7 +162,9 @@ def test_a_triple_without_pairs_is_one_table_beside_all_pairs():
     found = result.interactions.query("order == 3 and p_interaction < 0.05")
     others = result.interactions.query("order == 2 and p_interaction < 0.05")["columns"]
     sets = [[levels(snps[int(name[3:]) - 1]) for name in each.split(" & ")] for each in others]
-    held = [row for u, v in sets for row in (*u, *v, *(x * z for x in u for z in v))]
+    held = [x * z for u, v in sets for x in u for z in v]
+    loose = {name for each in others for name in each.split(" & ")} - {"snp2", "snp4", "snp7"}
+    held += [row for name in loose for row in levels(snps[int(name[3:]) - 1])]
     a, b, c = (levels(snps[at]) for at in (1, 3, 6))
     pairs = [u * v for one, other in ((a, b), (a, c), (b, c)) for u in one for v in other]
     p = likelihood_ratio_p(

@@ -8,12 +8,13 @@ import subprocess
 import threading
 from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 
 import dask
 import pytest
 
 from lps_cli import DataError
-from lps_cli.runtime import dispatch
+from lps_cli.runtime import dispatch, scheduler
 from lps_cli.runtime.cluster import ClusterWorkers
 from tests import forked
 from tests.runtime.clusters import die, nap, reach_walltime, where
@@ -190,3 +191,20 @@ def test_tls_works_with_certificates_and_says_so_without(unstarted, analysed):
             ClusterWorkers(address, 1, patience=0.3)
     lps(*command, env=settings(pem, key))
     assert len(results_of(analysed)["scramble.tsv"].splitlines()) == 3
+
+
+def test_a_worker_that_is_paused_for_memory_is_named_and_not_waited_for(cluster):
+    cluster.add_worker("--memory-limit", "20MB")
+    workers = ClusterWorkers(cluster.address, 1, patience=1)
+    with workers, pytest.raises(DataError, match="paused for lack of memory"):
+        wait_for(lambda: not workers.cores, 30)
+
+
+def test_a_cluster_on_another_python_is_refused(cluster, monkeypatch):
+    cluster.add_worker()
+    with (
+        ClusterWorkers(cluster.address, 1) as workers,
+        pytest.raises(DataError, match=r"Python 3\.2"),
+    ):
+        monkeypatch.setattr(scheduler, "sys", SimpleNamespace(version_info=(3, 2)))
+        list(workers.map(max, 1, [2, 3]))

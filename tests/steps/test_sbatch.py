@@ -1,12 +1,25 @@
 """The SLURM scripts, with a stand-in for sbatch that runs each job at once from a copy."""
 
+import os
 import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
 
+from tests.association.studies import cohort
 from tests.shell import bash
-from tests.support import EXAMPLE_DATA, QUICK, ROOT, binary_study, frame_of, lps, results_of
+from tests.support import (
+    EXAMPLE_DATA,
+    LPS,
+    QUICK,
+    ROOT,
+    binary_study,
+    frame_of,
+    lps,
+    results_of,
+    wait_for,
+)
 
 SBATCH = """#!/bin/bash
 set -e
@@ -57,6 +70,29 @@ def test_interactions_gives_the_unsharded_result(first):
     lps("interactions", *options, "--out", "whole")
     assert results_of(OUT) == results_of("whole") and Path(OUT, "interactions.tsv").exists()
     assert "|--array=1-2|" in Path("submitted").read_text()
+    assert Path("submitted").read_text().count("|--mem=1500M|") == 2
+
+
+def test_the_merge_is_no_array_and_the_users_memory_replaces_the_scripts():
+    cohort(0).drop(columns="trait").to_csv("study.csv", index=False)
+    data = "--table", "study.csv", "--with", "smoking"
+    done = submit("assoc", OUT, "3", "--array=1-3", "--mem-per-cpu=1G", "--", *data)
+    assert done.returncode == 0, done.stderr
+    lps("assoc", *data, "--out", "whole")
+    assert results_of(OUT) == results_of("whole")
+    array, merge = Path("submitted").read_text().splitlines()
+    assert "--array" not in merge and "--mem-per-cpu" in merge and "--mem=" not in array + merge
+
+
+@pytest.mark.skipif("LPS_TEST_SLURM" not in os.environ, reason="set it to submit to your SLURM")
+def test_a_real_slurm_runs_an_array_without_its_environment():
+    lps("expand", "--table", "study.csv", "--out", "out")
+    path = os.pathsep.join([str(LPS.parent), os.defpath])
+    script = "bash", ROOT / "configs/interactions.sbatch", "out", "3"
+    env = os.environ | {"SBATCH_EXPORT": "NONE", "PATH": path}
+    subprocess.run([*script, "--array=1-3%2", "--mem-per-cpu=900M"], env=env, check=True)
+    wait_for(Path("out/report.html").exists, 240)
+    assert len(list(Path("out").glob("slurm-*-merge.out"))) == 1
 
 
 @pytest.mark.parametrize(
@@ -71,6 +107,8 @@ def test_interactions_gives_the_unsharded_result(first):
         (["scramble", "out", "--", "--null", "none"], 2, "'none' is not one of"),
         (["scramble", "out", "--", "--out=other"], 2, "sets --out=other itself"),
         (["interactions", "absent"], 1, "absent holds no study"),
+        (["interactions", "out", "5000000"], 2, "MaxArraySize"),
+        (["assoc", "new", "2"], 2, "No data"),
         (["interactions", "out", "0"], 2, "at least 1"),
         (["interactions", "out", "--", "--alpha", "7"], 2, "--alpha"),
     ],

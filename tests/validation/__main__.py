@@ -32,6 +32,7 @@ PARTS = {
     "tails": tails.level,
     "yeast": traits.yeast,
     "relatives": relatives.mixed_model,
+    "diet": relatives.exposures,
     "gemma": relatives.against_gemma,
     "paper": recovery.paper_tables,
     "rules": recovery.rules,

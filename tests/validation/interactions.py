@@ -76,17 +76,17 @@ def counted_runs(false, runs):
 
 
 def level(runner):
-    rows = []
+    rows, runs = [], runner.runs(RUNS)
     for scenario in WITHOUT_INTERACTION + ("untyped, in the mice",) * STUDIES.is_dir():
         counts = [
             sum(
                 runner.map(
-                    false_interaction, [(scenario, seed, order) for seed in runner.seeds(RUNS)]
+                    false_interaction, [(scenario, seed, order) for seed in runner.seeds(runs)]
                 )
             )
             for order in (2, 3)
         ]
-        rows.append([scenario, *(counted_runs(count, RUNS) for count in counts)])
+        rows.append([scenario, *(counted_runs(count, runs) for count in counts)])
     print_table("Runs with a false interaction", ["scenario", "`-q 2`", "`-q 3`"], rows)
 
 

@@ -14,6 +14,7 @@ from scipy.stats import spearmanr
 from lps_cli.association.inflation import inflation_of
 from lps_cli.coding.covariates import Covariates
 from lps_cli.genotypes.calls import unpack_calls
+from lps_cli.genotypes.relatives import Pairs
 from lps_cli.inference.confounders import Confounders
 from lps_cli.inference.null_model import NullModel
 from lps_cli.inference.predictors import Predictors
@@ -21,10 +22,14 @@ from lps_cli.inference.stepwise import Hypotheses, StepwiseSearch
 from lps_cli.messages import muted
 from lps_cli.mixed.kinship import Kinship, kinship_of
 from lps_cli.mixed.model import Unfitted
+from lps_cli.mixed.sparse import SparseKinship
 from lps_cli.options import CodingOptions
 from lps_cli.runtime.units import Ledger
 from lps_cli.runtime.workers import SERIAL
+from lps_cli.simulation import draws
+from lps_cli.simulation.simulated import Simulated
 from lps_cli.tables.cells import Column
+from tests.validation.genetic_studies import placed_study
 from tests.validation.interactions import STUDIES, counted_runs, mice
 from tests.validation.tables import print_table
 
@@ -42,13 +47,14 @@ def _mice():
     return calls, study.snps.variants.chromosome.astype(int), kinship, components.astype(float)
 
 
+def scaled(values):
+    return (values - values.mean()) / values.std()
+
+
 def trait(seed, planted):
     """A liability of heritability 0.5 from 500 SNPs on chromosomes 1–9, whose top 30% are cases.
     A planted locus or pair lies on 10–19, where the search is."""
     generator, (calls, chromosomes, *_) = np.random.default_rng(seed), _mice()
-
-    def scaled(values):
-        return (values - values.mean()) / values.std()
 
     causal = generator.choice(np.flatnonzero(chromosomes <= 9), 500, replace=False)
     liability = scaled(generator.standard_normal(500) @ calls[causal]) + generator.standard_normal(
@@ -170,3 +176,55 @@ def against_gemma(runner):
             f"Rank correlation with GEMMA over {len(chosen):,} SNPs, allowing for {method}: "
             f"{agreement:.3f}"
         )
+
+
+def by_diet(seed):
+    """The mice, with a genetic correlation of 0.3 between two diets."""
+    generator, (calls, chromosomes, kinship, _) = np.random.default_rng(seed), _mice()
+    causal = generator.choice(np.flatnonzero(chromosomes <= 9), 1000, replace=False)
+    first, other = (scaled(generator.normal(size=1000) @ calls[causal]) for _ in range(2))
+    diet, size = generator.integers(0, 2, len(first)), len(first)
+    polygenic = np.where(diet, 0.3 * first + np.sqrt(1 - 0.3**2) * other, first)
+    searched = np.sort(generator.choice(np.flatnonzero(chromosomes > 9), 300, replace=False))
+    outcome = 1.0 * (polygenic + generator.normal(size=size) > 0)
+    study = replace(mice(), outcomes=outcome[None], snps=mice().snps.take(searched))
+    return replace(study, factors=[Column("diet", 1.0 * diet)]), kinship
+
+
+def shared_in_sibships(seed):
+    """Sibships of four that share a diet, on which the families' effects are twice as large."""
+    generator = np.random.default_rng(seed)
+    snps = draws.sibships(generator, generator.uniform(0.1, 0.5, 800), 4000, 4)
+    diet = np.repeat(generator.integers(0, 2, 1000), 4)
+    polygenic = scaled(generator.normal(size=500) @ snps[300:]) * (1 + diet)
+    outcome = 1 * (polygenic + generator.normal(size=4000) > 0)
+    study = placed_study(Simulated({"y": outcome}, None, [], {}, snps[:300], {"diet": diet}))
+    first, second = (np.add.outer(4 * np.arange(1000), s).ravel() for s in np.triu_indices(4, 1))
+    return study, SparseKinship.of(Pairs(first, second, np.full(6000, 0.5), np.ones(4000)))
+
+
+def false_with_diet(make, seed, by_exposure):
+    study, kinship = make(seed)
+    anchored = np.arange(study.column_count) == len(study.snps)
+    codes = 2 * study.factors[0].values[:, None] - 1 if by_exposure else None
+    null = NullModel.of(
+        study.outcome, Confounders.of(Covariates.of(study)), Unfitted(kinship, codes)
+    )
+    hypotheses = Hypotheses(2, 2, 0.05, 1000, np.ones(study.column_count, bool), anchored)
+    with muted():
+        search = StepwiseSearch(Predictors(study, CodingOptions()), null, hypotheses, SERIAL)
+        return bool(search.findings(Ledger(), 0).accepted)
+
+
+def exposures(runner):
+    rows, runs = [], runner.runs(100)
+    for make in (by_diet, shared_in_sibships):
+        seeds = runner.seeds(runs)
+        counts = (
+            sum(runner.map(false_with_diet, [(make, s, two) for s in seeds]))
+            for two in (False, True)
+        )
+        rows.append([make.__doc__, *(counted_runs(each, runs) for each in counts)])
+    print_table(
+        "Runs with a false SNP × diet", ["design", "one component", "two, as `lps` has"], rows
+    )
