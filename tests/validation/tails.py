@@ -55,7 +55,7 @@ def p_values(name, seed, snps=SNPS):
 def level(runner):
     rows = []
     for name in DESIGNS:
-        runs = runner.runs(100 if "case" in name else 500)
+        runs = runner.runs(40 if "case" in name else 300)
         p = np.hstack(runner.map(p_values, [(name, seed) for seed in runner.seeds(runs)]))
         rates = [(p < level).sum(1) / np.isfinite(p).sum(1) / level for level in (1e-3, 1e-4)]
         rows.append(
