@@ -41,6 +41,8 @@ DOUBT = 3.0  # what a false discovery rate counts for against one of them
 RANKED_SNPS_SHARE = 0.5  # of an exposure's α, for the SNPs that go with it or with the outcome
 LOWER_ORDER_SHARE = 2 / 3  # of what is left of α, for each order but the highest
 
+POWER_FREQUENCIES = (0.1, 0.2, 0.4)  # of the alleles for which a null result says what it excludes
+
 # The null model.
 
 BY_CHANCE = 20.0  # n r² is a χ² with one degree of freedom between independent variables

@@ -30,6 +30,7 @@ class Variants:
     other_allele: Array
     original_name: Array  # as in the file, where it may repeat
     from_reference: Array  # whether the first other allele is known to be the reference genome's
+    from_letters: Array  # whether the file spelt both alleles, and so counts neither
 
     @classmethod
     def of(
@@ -46,9 +47,8 @@ class Variants:
                 f"{source}: {counted(len(changed), 'variant')} with a repeated or missing ID "
                 f"got unique names, such as {unique[changed[0]]}."
             )
-        return cls(
-            unique, fields[0], fields[1], fields[2], fields[3], original, np.zeros(len(names), bool)
-        )
+        unset = np.zeros(len(names), bool)
+        return cls(unique, fields[0], fields[1], fields[2], fields[3], original, unset, unset)
 
     @classmethod
     def joined(cls, source: str, parts: Sequence["Variants"]) -> "Variants":

@@ -32,6 +32,7 @@ class Tested(NamedTuple):
     snps: tuple[Row, ...] = ()  # the column, chromosome, position and alleles of each
     p_beyond_scale: float = math.nan
     cautions: tuple[Row, ...] = ()  # each has its `kind`, and the facts that its sentence needs
+    strata: tuple[Row, ...] = ()  # of a pair: one member's effect in each level of the other
     saved: Row | None = None  # for another cohort
 
     @property
@@ -52,6 +53,7 @@ class Findings:
     kinship_variance: float | None  # in the model of the covariates and the main effects
     family_name: str = "binomial"
     shared_gains: list[Row] = field(default_factory=list)  # exposures that modify all loci alike
+    detectable: list[Row] = field(default_factory=list)  # what the search had the power to find
 
     @property
     def family(self) -> Family:

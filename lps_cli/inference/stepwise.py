@@ -11,13 +11,14 @@ from lps_cli.glm.tails import p_value, upper_tail
 from lps_cli.inference.alpha_weights import AlphaWeights, column_weights
 from lps_cli.inference.findings import Findings, Row, Tested
 from lps_cli.inference.interactions.cautions import with_cautions
-from lps_cli.inference.interactions.description import describe, saved_form
+from lps_cli.inference.interactions.description import describe, saved_form, strata
 from lps_cli.inference.interactions.scale import Scales
 from lps_cli.inference.interactions.selection import StepwiseSelection
 from lps_cli.inference.interactions.tests import Tester
 from lps_cli.inference.main_effects.search import MainSearch
 from lps_cli.inference.main_effects.tests import MainEffect
 from lps_cli.inference.null_model import NullModel, Places
+from lps_cli.inference.power import detectable
 from lps_cli.inference.predictor import Predictor
 from lps_cli.inference.predictors import Predictors
 from lps_cli.inference.saved import SavedFinding
@@ -118,7 +119,9 @@ class StepwiseSearch:
         def accepted(tester: Tester, places: Places) -> Tested:
             result = tester.test(places)
             assert result is not None
-            tested = described(result)._replace(saved=saved_form(result).to_json())
+            tested = described(result)._replace(
+                saved=saved_form(result).to_json(), strata=strata(result)
+            )
             return with_cautions(tested, result, scales, self.main_effects, asked.alpha)
 
         found = self._workers.local.map(accepted, selection.tester, selection.accepted)
@@ -135,6 +138,9 @@ class StepwiseSearch:
             mains.relatives.variance,
             mains.outcome.family.name,
             scales.shared_gains(self._exposures()),
+            detectable(self.tester, asked.alpha)
+            if min(asked.order, weights.highest_order) > 1
+            else [],
         )
 
     def _selection(self, ledger: Ledger) -> StepwiseSelection:

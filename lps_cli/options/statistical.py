@@ -111,7 +111,9 @@ class FitOptions:
         200, COUNT, "N", "Stop the path at this many patterns."
     )
     solver: Option[str] = STEP_1.choice(
-        "newton", "newton cd", "Reduced Newton steps, or coordinate descent."
+        "newton",
+        "newton cd sampled",
+        "Reduced Newton steps, coordinate descent, or Newton steps from a sample of the rows.",
     )
     group_size: Option[int | None] = STEP_1.value(
         None, COUNT, "G", "Grouped LPS, with G variables a group."

@@ -1,11 +1,13 @@
 """From the options of `lps assoc` to its study and its models."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 from lps_cli import exclusions
 from lps_cli.association.assoc import Assoc, units_of
 from lps_cli.association.exposures import Exposure, exposures_of, named_columns
 from lps_cli.errors import DataError, UsageError
+from lps_cli.genotypes.turned import letters_as_minor
 from lps_cli.messages import log, muted
 from lps_cli.mixed.model import relatives_of
 from lps_cli.options import DataOptions, Options
@@ -31,6 +33,7 @@ class AssocAnalysis(NamedTuple):
             study = load_study(options.data, frame=frame, fills=False, exposures=names)
             if len(study.snps) == 0:
                 raise DataError("lps assoc tests SNPs, and the data have none.")
+            study = replace(study, snps=letters_as_minor(study.snps))
             study = drop_for(study, named_columns(study, names, coding), "exposure")
         check_study(study)
         with muted():

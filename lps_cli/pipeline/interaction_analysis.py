@@ -9,7 +9,7 @@ import numpy as np
 from lps_cli import constants
 from lps_cli.coding.covariates import Covariates
 from lps_cli.errors import DataError, counted, first_few
-from lps_cli.genotypes.chromosomes import is_on_a_map
+from lps_cli.genotypes.chromosomes import is_on_a_map, place_of
 from lps_cli.glm.families import BINOMIAL
 from lps_cli.inference.confounders import Confounders
 from lps_cli.inference.findings import Findings
@@ -31,6 +31,7 @@ from lps_cli.runtime.lazy import lazy
 from lps_cli.runtime.units import Ledger
 from lps_cli.study.missing import report_missing_calls
 
+_A_GENOME = 100  # SNPs
 _WORTH_A_NOTICE = 120  # seconds
 
 
@@ -202,6 +203,15 @@ class InteractionAnalysis:
             )
         return findings
 
+    def _chromosomes(self) -> dict[str, float]:
+        """The last position on each, for a study that is large enough to draw."""
+        variants = self._analysis.study.snps.variants
+        some, ends = slice(None, None, len(variants.name) // 100_000 + 1), dict[str, float]()
+        for name, position in zip(variants.chromosome[some], variants.position[some], strict=True):
+            if place_of(name, position):
+                ends[name] = max(ends.get(name, 0.0), float(position))
+        return ends if len(variants.name) >= _A_GENOME and 1 < len(ends) <= 100 else {}
+
     def facts(self) -> dict[str, Any]:
         """What the report says of the study and the search, beside the findings."""
         study, hypotheses = self._analysis.study, self.hypotheses
@@ -210,6 +220,7 @@ class InteractionAnalysis:
             "outcomes": [study.outcome_codings[0].name],
             "snps": len(study.snps),
             "window": f"{hypotheses.window:,g} {'cM' if self._has_map else 'kb'}",
+            "chromosomes": self._chromosomes(),
             "covariates": [column.name for column in study.covariates],
             "anchors": None if anchored is None else names[anchored].tolist(),
             "highest_order": hypotheses.highest_order,

@@ -1,10 +1,14 @@
 """What acts alone and what interacts, in words, for the terminal and the page."""
 
-from collections.abc import Iterator
+import math
+import re
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from lps_cli import constants
 from lps_cli.association.inflation import Inflation
 from lps_cli.errors import counted
+from lps_cli.genotypes.chromosomes import place_of
 from lps_cli.inference.findings import INTERACTION, LINKED, MAIN_EFFECT, TABLE, Tested
 from lps_cli.pipeline.dataset import pattern_name
 from lps_cli.report import wording as w
@@ -18,6 +22,7 @@ class Answer(NamedTuple):
     verdict: str
     sentences: list[str]
     doubts: list[str]
+    strata: list[list[str]]  # the first is the heading
 
 
 def alpha(results: Results) -> float:
@@ -38,12 +43,58 @@ def inflation_warning(results: Results) -> str | None:
 
 
 def main_lead(results: Results) -> str:
-    found, tested = len(results.findings.main_effects), counted(results.findings.columns, "column")
-    verb = "has" if found <= 1 else "have"
-    return (
-        f"{found or 'None'} of {tested} {verb} a main effect at a family-wise level of "
-        f"{alpha(results):g}."
+    findings, facts = results.findings, results.facts("interactions")
+    found, factors = len(findings.main_effects), len(findings.weights) > facts["snps"]
+    nouns = ["SNP"] * bool(facts["snps"]) + ["factor"] * factors
+    tested = (
+        w.listed([f"{noun}s" for noun in nouns]) if findings.columns > 1 else w.listed(nouns, "or")
     )
+    text = (
+        f"{found or 'None'} of {findings.columns:,} {tested} {'has' if found <= 1 else 'have'} a "
+        f"main effect at a family-wise level of {alpha(results):g}."
+    )
+    if together := found - len(alone(results)):
+        which = "It" if found == 1 else "All" if together == found else f"Of those, {together}"
+        text += f" {which} also {'interacts' if together == 1 else 'interact'}, as shown below."
+    return text
+
+
+def alone(results: Results) -> list[Row]:
+    """The main effects that are in no accepted interaction."""
+    members = {name for each in results.findings.accepted for name in each.columns}
+    return [row for row in results.findings.main_effects if row["column"] not in members]
+
+
+def patterns_of(results: Results, columns: Iterable[str]) -> list[int]:
+    """The places of the model's patterns that are made of just these SNPs and factors."""
+    patterns = results.model.patterns if "backward" in results else []
+    return [at for at, e in enumerate(patterns) if {v.column for v in e.variables} == set(columns)]
+
+
+def excluded(results: Results) -> Iterator[str]:
+    """What a search without a finding had the power to find."""
+    scale = results.scale
+    frequencies = w.listed([f"{each:g}" for each in constants.POWER_FREQUENCIES], "or")
+    for each in results.findings.detectable if not results.findings.accepted else ():
+        sizes = [math.exp(min(size, 20)) if scale.is_odds else size for size in each["effects"]]
+        pair = f"a SNP's allele × {each['with']}" if each["with"] else "two SNPs, allele × allele"
+        yield (
+            f"For {pair}, the study had about 80% power to find an "
+            f"{scale.noun} of {w.listed([w.number(size, 2) for size in sizes], 'or')}, at allele "
+            f"frequencies of {frequencies}."
+        )
+
+
+def strata(tested: Tested, scale: Scale) -> list[list[str]]:
+    rows = [
+        [each["level"], w.count(each["samples"]), w.number(each[scale.column]), w.interval(each)]
+        for each in tested.strata
+    ]
+    term = tested.strata[0]["term"] if rows else ""
+    term = (
+        term if re.search("[=<>]", term) else f"each {'copy' if tested.snps else 'unit'} of {term}"
+    )
+    return [[f"{term}, among", "samples", scale.noun, "95% interval"], *rows] if rows else []
 
 
 def searched_sets(results: Results) -> str:
@@ -66,7 +117,7 @@ def interaction_lead(results: Results) -> str:
     if not results.findings.sets:
         but = " Only the lasso's patterns were tested, with the correction of a whole search."
         but *= bool(tested_orders(results))
-        return f"No sets of columns were searched for interaction.{but}"
+        return f"No pairs or triples were searched for interaction.{but}"
     found = (
         counted(verdicts.count(INTERACTION), "interaction")
         if INTERACTION in verdicts
@@ -89,7 +140,7 @@ def relatedness(results: Results) -> str | None:
     if not is_mixed(results):
         return None
     noun = results.scale.noun
-    text = f"p_main, p_interaction and the {noun}s beside them allow for relatedness"
+    text = f"p_main, p_interaction and the {noun}s with them allow for relatedness"
     if results.findings.kinship_variance == 0:
         text += ", though the mixed model found no variance due to it"
     if "fit" in results:
@@ -106,10 +157,12 @@ def answers(results: Results) -> list[Answer]:
                 _effect(each, results.scale),
                 *_alleles(each),
                 _evidence(each),
+                *_own_effects(each, results),
                 *_additive(each, results),
                 *_in_the_model(each, results),
             ],
             [*cautions(each, results.scale), *_doubts(each)],
+            strata(each, results.scale),
         )
         for each in results.findings.accepted
     ]
@@ -129,14 +182,25 @@ def _effect(tested: Tested, scale: Scale) -> str:
 
 
 def _alleles(tested: Tested) -> Iterator[str]:
-    if named := [f"{snp['allele']} at {snp['column']}" for snp in tested.snps if snp["allele"]]:
-        yield f"Genotypes count {w.listed(named)}."
+    for snp in tested.snps:
+        facts = [f"counts {snp['allele']}"] * bool(snp["allele"])
+        if place_of(snp["chromosome"] or "", snp["position"] or ""):
+            facts.append(f"lies on chromosome {snp['chromosome']} at {w.position(snp['position'])}")
+        if facts:
+            yield f"{snp['column']} {w.listed(facts)}."
+
+
+def _own_effects(tested: Tested, results: Results) -> Iterator[str]:
+    own = [row for row in results.findings.main_effects if row["column"] in tested.columns]
+    if named := [f"{row['column']} (p_main = {w.p_value(row['p_main'])})" for row in own]:
+        verb = "has a main effect" if len(own) == 1 else "have main effects"
+        yield f"Averaged over all samples, {w.listed(named)} {verb}, perhaps through this."
 
 
 def _evidence(tested: Tested) -> str:
     return (
-        f"p_interaction is {w.p_value(tested.p_interaction)}, in the {tested.samples:,} samples "
-        f"with all these values."
+        f"The p-value to quote is p_interaction = {w.p_value(tested.p_interaction)}, in the "
+        f"{tested.samples:,} samples with all these values."
     )
 
 
@@ -159,12 +223,11 @@ def _additive(tested: Tested, results: Results) -> Iterator[str]:
 
 def _in_the_model(tested: Tested, results: Results) -> Iterator[str]:
     if "backward" in results:
-        columns = [{v.column for v in effect.variables} for effect in results.model.patterns]
-        places = [at for at, each in enumerate(columns) if each == set(tested.columns)]
+        places = patterns_of(results, tested.columns)
         yield (
-            f"The lasso's model has these columns in {w.numbered(places)}."
+            f"The lasso's model has them in {w.numbered(places)}."
             if places
-            else "No pattern of the lasso's model is made of just these columns."
+            else "No pattern of the lasso's model is made of just these."
         )
 
 
@@ -193,17 +256,17 @@ def verdict(results: Results, row: Row) -> str | None:
     name = "p_main" if row["order"] == 1 else "p_interaction"
     predicts = f"It predicts {results.scale.predicted} in these samples"
     if row[name] is None:
-        return f"{predicts}. Its columns were not tested together."
+        return f"{predicts}. Its parts were not tested together."
     p = f"({name} = {w.p_value(row[name])})"
     unshown = (
-        "its column was not shown to have a main effect"
+        "its SNP or factor was not shown to have a main effect"
         if row["order"] == 1
-        else "its columns were not shown to interact"
+        else "its parts were not shown to interact"
     )
     return {
-        MAIN_EFFECT: f"Its column has a main effect {p}.",
-        INTERACTION: f"Its columns interact, on {results.scale.name} {p}.",
-        LINKED: f"Its columns pass the test of interaction {p}, but two of them are linked SNPs.",
+        MAIN_EFFECT: f"Its SNP or factor has a main effect {p}.",
+        INTERACTION: f"Its parts interact, on {results.scale.name} {p}.",
+        LINKED: f"Its parts pass the test of interaction {p}, but two of them are linked SNPs.",
     }.get(row["verdict"], f"{predicts}, but {unshown} {p}.")
 
 

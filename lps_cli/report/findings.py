@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from lps_cli.errors import counted
 from lps_cli.genotypes.chromosomes import is_on_a_map
+from lps_cli.inference.findings import INTERACTION, MAIN_EFFECT
 from lps_cli.pipeline.model import Effect
 from lps_cli.report import candidates
 from lps_cli.report import wording as w
@@ -87,13 +88,15 @@ def _beaten(row: Row, runs: dict[str, int]) -> int:
 
 
 def _statistical_doubts(results: Results, row: Row, runs: dict[str, int]) -> Iterator[str]:
-    if row["p_adjusted"] is not None and row["p_adjusted"] > 0.05 and _beaten(row, runs):
+    if "interactions" in results and row.get("verdict") in (MAIN_EFFECT, INTERACTION):
+        pass  # its SNPs and factors have a finding of their own, with the p-value to quote
+    elif row["p_adjusted"] is not None and row["p_adjusted"] > 0.05 and _beaten(row, runs):
         yield "On its own, it is no stronger than what the search finds by chance."
     elif results.model.criterion != "calibrated":
         rivals = min(results.dataset.searched[int(row["order"]) - 1], 10**300)
         if row["loo_index"] * rivals > 1:
             yield (
-                "Beside the other patterns it adds no more than noise could, in so large a search."
+                "Given the other patterns, it adds no more than noise could, in so large a search."
             )
     if row["refound"] is not None and row["refound"] < 0.7:
         yield "Even if it is real, such a study would often miss it or pick a similar one."

@@ -1,4 +1,7 @@
-"""The share of cases, or the mean, in every combination of an interaction's levels."""
+"""Each interaction's share of cases or mean in every combination of its levels, and the genome."""
+
+import itertools
+from collections.abc import Iterable
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -9,7 +12,9 @@ from lps_cli.glm.families import GAUSSIAN
 from lps_cli.inference.findings import Row, Tested
 from lps_cli.pipeline.false_patterns import exact_interval
 from lps_cli.report import canvas as c
+from lps_cli.report.results import Results
 from lps_cli.report.scale import Scale
+from lps_cli.report.scan_figures import chromosome_order
 from lps_cli.runtime.bits import Array
 
 MOST_CELLS = 60
@@ -86,4 +91,50 @@ def risks(tested: Tested, scale: Scale) -> Figure:
     axes.spines["left"].set_visible(False)
     counts.spines["right"].set_visible(False)
     figure.legend(loc="outside upper center", ncols=2)
+    return figure
+
+
+def on_the_genome(results: Results) -> tuple[list[Row], list[tuple[Tested, list[Row]]]]:
+    """The loci that have a place, and the interactions with their SNPs that have."""
+    ends = results.facts("interactions").get("chromosomes", {})
+
+    def placed(rows: Iterable[Row]) -> list[Row]:
+        return [row for row in rows if row["chromosome"] in ends and row["position"]]
+
+    sets = [(each, placed(each.snps)) for each in results.findings.accepted]
+    return placed(results.findings.main_effects), [each for each in sets if each[1]]
+
+
+def genome(results: Results) -> Figure:
+    """Loci stand above the chromosomes. Below them, an arc joins two regions that interact."""
+    ends, (loci, sets) = results.facts("interactions")["chromosomes"], on_the_genome(results)
+    names, total = sorted(ends, key=chromosome_order), sum(ends.values())
+    edges = np.cumsum([0, *(ends[name] + 0.006 * total for name in names)])
+    starts = dict(zip(names, edges, strict=False))
+
+    def across(row: Row) -> float:
+        return float(starts[row["chromosome"]] + float(row["position"]))
+
+    figure = Figure(figsize=(c.WIDTH, 3.4), layout="constrained")
+    above, below = figure.subplots(2, sharex=True, height_ratios=[3, 2])
+    for name, axes in itertools.product(names[::2], (above, below)):
+        axes.axvspan(starts[name], starts[name] + ends[name], color="#F1F1F1", linewidth=0)
+    heights = [-np.log10(max(row["p_main"], 1e-300)) for row in loci]
+    above.vlines([*map(across, loci)], 0, heights, color=c.BLUE, linewidth=0.8)
+    above.plot([*map(across, loci)], heights, "o", color=c.BLUE, markersize=3.5)
+    above.set(ylabel="−log₁₀ p_main", ylim=(0, 1.1 * max(heights, default=1)), xlim=(0, edges[-1]))
+    turn = np.linspace(0, np.pi, 60)
+    for tested, snps in sets:
+        style, places = "--" if tested.cautions or tested.linked else "-", sorted(map(across, snps))
+        for left, right in itertools.pairwise(places):
+            depth = 0.15 + 0.8 * np.sqrt((right - left) / edges[-1])
+            arc = (left + right - (right - left) * np.cos(turn)) / 2, -depth * np.sin(turn)
+            below.plot(*arc, style, color=c.VERMILION, linewidth=1)
+        if len(snps) < len(tested.columns):
+            below.plot(places, [-0.08] * len(places), "^", color=c.GREEN)
+    wide = [name for name in names if ends[name] > 0.018 * total]
+    above.set_xticks([starts[n] + ends[n] / 2 for n in wide], [c.name(n, 6) for n in wide])
+    above.tick_params(axis="x", length=0, labelbottom=True, labelsize=7.5)
+    below.set(ylim=(-1, 0))
+    below.set_axis_off()
     return figure

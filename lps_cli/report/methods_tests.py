@@ -34,9 +34,9 @@ def _main_effects(results: Results) -> Iterator[str]:
     adjusted = f" and for {w.named(facts['covariates'])}" * bool(facts["covariates"])
     unfilled = ", so nothing was filled as above" * (first_step(results) != "interactions")
     yield (
-        f"Each of {counted(findings.columns, 'column')} was tested for a main effect by "
-        f"{scale.regression} regression, adjusted for the other accepted columns{adjusted}. Each "
-        f"test used those of all {facts['samples']:,} samples with a value of the tested column "
+        f"Each of {findings.columns:,} SNPs or factors was tested for a main effect by "
+        f"{scale.regression} regression, adjusted for the other accepted ones{adjusted}. Each "
+        f"test used those of all {facts['samples']:,} samples with a value of the tested one "
         f"and of the accepted ones that were correlated with it{unfilled}. A SNP was tested per "
         f"allele and in its three splits. A category was tested in all its levels together, and a "
         f"number in its trend, any cuts, and its levels or a natural spline."
@@ -47,7 +47,7 @@ def _main_effects(results: Results) -> Iterator[str]:
         "other coefficients and m effective samples (Kish's)."
         if scale.is_odds
         else "The tests were score tests on the normal scores of the null model's residuals, "
-        "weighted by their fitted size in each level of the tested columns and along the fitted "
+        "weighted by their fitted size in each level of the tested variables and along the fitted "
         "values. Effects were estimated by least squares."
     )
     yield (
@@ -65,17 +65,17 @@ def _main_effects(results: Results) -> Iterator[str]:
 
 def _sets(results: Results) -> Iterator[str]:
     facts, scale = results.facts("interactions"), results.scale.name
-    kept = " of the columns that the screen kept" * ("screen" in results)
-    null = ["the other accepted effects", "the whole main effect of each column"]
+    kept = " of those that the screen kept" * ("screen" in results)
+    null = ["the other accepted effects", "the whole main effect of each member"]
     if facts["covariates"]:
-        null = ["the covariates", *null, "each column's products with the covariates"]
-    triples = ", and a triple as a table beside its pairs and in its best single cell"
+        null = ["the covariates", *null, "each member's products with the covariates"]
+    triples = ", and a triple as a table adjusted for its pairs and in its best single cell"
     triples *= len(results.findings.sets) > 1 or 3 in answers.tested_orders(results)
     scanned = (
         f"All {answers.searched_sets(results)}{kept} were scanned for interaction on {scale}, and "
         f"the promising ones were refitted"
         if results.findings.sets
-        else f"The columns of each lasso pattern were tested for interaction on {scale}"
+        else f"The members of each lasso pattern were tested for interaction on {scale}"
     )
     yield (
         f"{scanned} in the samples with all their values. The null model held {w.listed(null)}. "
@@ -92,19 +92,19 @@ def _beyond_scale(results: Results) -> str:
 
 def _correction(results: Results) -> Iterator[str]:
     facts = results.facts("interactions")
-    kept = " of the columns that the screen kept" * ("screen" in results)
+    kept = " of those that the screen kept" * ("screen" in results)
     yield (
         f"A weighted harmonic mean of these p-values (Wilson 2019) was multiplied by "
         f"{constants.MARGIN:g} as a margin, and had a Bonferroni correction for a family-wise "
-        f"level of {answers.alpha(results):g}. Its weights came from the columns' main effects, "
+        f"level of {answers.alpha(results):g}. Its weights came from the members' main effects, "
         f"and for a SNP and a factor from their association in all samples. A set was called "
         f"linked if two of its SNPs lay within {facts['window']}, or had r² above "
         f"{constants.LINKED_R2:g} beyond chance without lying on different chromosomes."
     )
     if not results.findings.sets:
         yield (
-            f"That correction counted all the sets of up to {facts['highest_order']} columns{kept} "
-            f"that could have been tested."
+            f"That correction counted all the sets of up to {facts['highest_order']} SNPs or "
+            f"factors{kept} that could have been tested."
         )
     elif facts["highest_order"] > len(results.findings.sets) + 1:
         yield (

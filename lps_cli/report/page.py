@@ -75,6 +75,8 @@ def _figures(results: Results, screen: ScanPlots | None) -> dict[str, Callable[[
         model_figures.false_patterns: "scramble" in results,
         model_figures.roc: "crossval" in results and results.scale.is_odds,
         model_figures.predictions: "crossval" in results and not results.scale.is_odds,
+        interaction_figures.genome: "interactions" in results
+        and any(interaction_figures.on_the_genome(results)),
         search_figures.scores: has_path,
         search_figures.coefficients: has_path,
         search_figures.elimination: "backward" in results and len(results.rows("backward.tsv")) > 1,

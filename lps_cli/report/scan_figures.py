@@ -114,7 +114,7 @@ class ScanPlots:
         names, which = self._names, self._chromosome
         start, centres = 0.0, {}
         for turn, place in enumerate(
-            sorted(range(len(names)), key=lambda at: _order(str(names[at])))
+            sorted(range(len(names)), key=lambda at: chromosome_order(str(names[at])))
         ):
             own = np.flatnonzero(which == place)
             position = self._position[own]
@@ -138,7 +138,7 @@ class ScanPlots:
         return figure
 
 
-def _order(chromosome: str) -> tuple[bool, float, str]:
+def chromosome_order(chromosome: str) -> tuple[bool, float, str]:
     number = re.fullmatch(r"(?:chr)?(\d+)", chromosome, re.IGNORECASE)
     return chromosome == "NA", float(number[1]) if number else np.inf, chromosome
 

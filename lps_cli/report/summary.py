@@ -11,6 +11,7 @@ from lps_cli.report.results import Results, Row
 from lps_cli.report.scale import Scale
 from lps_cli.store.findings_file import set_row
 
+_MOST_STRATIFIED = 3  # interactions
 _MOST_SHOWN = 10  # main effects
 
 
@@ -39,7 +40,8 @@ def closing(results: Results) -> str:
 
 def tests(results: Results) -> str:
     findings, scale = results.findings, results.scale
-    mains, shown = findings.main_effects, findings.main_effects[:_MOST_SHOWN]
+    mains = answers.alone(results)
+    shown = mains[:_MOST_SHOWN]
     sets = [
         set_row(each, findings.family) | {"allele": counted_alleles(each)}
         for each in findings.accepted
@@ -58,7 +60,10 @@ def tests(results: Results) -> str:
         for row, each in zip(sets, findings.accepted, strict=True)
         for text in cautions(each, scale)
     ]
-    second += shared_gains(results)
+    for row, each in zip(sets[:_MOST_STRATIFIED], findings.accepted, strict=False):
+        if table := answers.strata(each, scale):
+            second += ["", f"{row['columns']}:", w.aligned(list(zip(*table, strict=True)))]
+    second += [*answers.excluded(results), *shared_gains(results)]
     return "\n\n".join(
         filter(None, ["\n".join(first), "\n".join(second), answers.relatedness(results)])
     )
@@ -68,9 +73,9 @@ def _table(rows: Sequence[Row], scale: Scale, name: str, p: str, *more: str) -> 
     alleles = [["allele", *(row["allele"] or "" for row in rows)]]
     alleles *= any(row["allele"] for row in rows)
     columns = [
-        [name, *(row[name] for row in rows)],
+        ["SNP or factor" if name == "column" else "combination", *(row[name] for row in rows)],
         *alleles,
-        ["form", *(row["form"] for row in rows)],
+        ["genetic model", *(row["form"] for row in rows)],
         [scale.noun, *(_marked(row, scale) for row in rows)],
         ["95% interval", *map(w.interval, rows)],
         [p, *(w.p_value(row[p]) for row in rows)],

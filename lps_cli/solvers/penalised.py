@@ -2,6 +2,9 @@
 
 Each iteration takes the shrinkage step (30), which estimates the nonzero coefficients, and
 then tries a second-order step on those: reduced Newton, or cyclic coordinate descent.
+
+The Newton step may take its Hessian from a sample of the rows (Wahba 2010). Gradients and
+objectives stay exact, so that changes the steps and not the optimum.
 """
 
 import math
@@ -11,12 +14,15 @@ import numpy as np
 
 from lps_cli.glm.design import Design
 from lps_cli.glm.likelihood import evaluate, gradient, hessian
+from lps_cli.runtime import bits
 from lps_cli.runtime.bits import Array
 from lps_cli.runtime.jit import helper, kernel
 from lps_cli.solvers.descent_step import descent_step, soft_threshold
 from lps_cli.solvers.newton_step import damp_and_factorise, newton_step
 
 _MOST_ITERATIONS = 300
+_ONE_IN, _ROWS_A_COLUMN, _FEWEST_WORDS = 8, 30, 64
+_MOST_SAMPLED_STEPS = 40  # after which the exact Hessian is the quicker way
 _ETA = 0.5
 _ROUNDING = 1e-12  # near the solution, objectives differ by less than their relative rounding
 
@@ -37,15 +43,17 @@ def solve_penalised(
     value = _objective(design, penalty, point, mean)
     alpha, earlier = design.samples / 4, math.inf
     columns, curvature = np.empty(0, np.int64), np.empty((0, 0))
-    for _ in range(_MOST_ITERATIONS):
+    rows = _sampled_words(design) if solver == "sampled" else None
+    for iteration in range(_MOST_ITERATIONS):
         slope = gradient(design, mean)
         optimality, shrunk, nonzero = _shrinkage_step(point, slope, penalty, alpha)
         if optimality < tolerance:
             break
         # While δ(z) falls fast on an unchanged set, the last Hessian is good enough.
-        fresh = optimality > 0.03 * earlier or nonzero.tobytes() != columns.tobytes()
-        if fresh:
-            columns, curvature = nonzero, hessian(design, nonzero, mean)
+        rows = rows if iteration < _MOST_SAMPLED_STEPS else None
+        is_slow = optimality > (0.03 if rows is None else 0.6) * earlier
+        if fresh := is_slow or nonzero.tobytes() != columns.tobytes():
+            columns, curvature = nonzero, _hessian(design, nonzero, mean, rows)
         trial = _second_order_step(
             curvature, fresh, columns, point, slope, penalty, optimality, solver == "cd"
         )
@@ -53,6 +61,24 @@ def solve_penalised(
         alpha = alpha * _ETA if shrinkage_helped else min(alpha / _ETA, 1e300)
         earlier = optimality
     return Solution(point, value - penalty @ np.abs(point), mean, slope, optimality < tolerance)
+
+
+def _sampled_words(design: Design) -> Array | None:
+    """Rows are drawn 64 at a time, as they are packed. A small study has none to spare."""
+    words = design.samples // bits.WORD
+    count = max(words // _ONE_IN, _ROWS_A_COLUMN * design.width // bits.WORD, _FEWEST_WORDS)
+    return np.sort(np.random.default_rng(0).permutation(words)[:count]) if count < words else None
+
+
+def _hessian(design: Design, columns: Array, mean: Array, words: Array | None) -> Array:
+    if words is None:
+        return hessian(design, columns, mean)
+    rows = (words[:, None] * bits.WORD + np.arange(bits.WORD)).ravel()
+    parts = {name: getattr(design, name).take(rows, axis=1) for name in ("dense", "response")}
+    own = design._replace(packed=design.packed.take(words, axis=1), samples=len(rows), **parts)
+    found = hessian(own, columns, mean.take(rows, axis=1))
+    # One carrier more for each column, as the sample may have none of a rare pattern.
+    return (found + np.eye(len(columns)) * found.max() / len(rows)) * (design.samples / len(rows))
 
 
 @kernel

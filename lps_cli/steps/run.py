@@ -49,7 +49,7 @@ def _say_what_is_saved(session: Session) -> None:
     own = options.only([ScrambleOptions.permutations, ScrambleOptions.null]).given()
     flags = "".join(f" {flag(name)} {value}" for name, value in own.items())
     log.info(
-        f"\n{summary.model_table(session.results)}\n\nThese results are saved. The permutations "
+        f"\nThese results are saved, and the model is in {out}/model.tsv. The permutations "
         f"only add p_adjusted, refound and the rate of false patterns. Stop them at any time with "
         f"Ctrl-C or scancel; then lps scramble{flags} --out {out} resumes, and lps report --out "
         f"{out} writes the report.",

@@ -71,6 +71,17 @@ class Plan:
         assert shard is not None
         log.info(f"Shard {shard.number}/{shard.total} is done. When all are, run --merge.")
 
+    def refuse_other_versions(self) -> None:
+        """Their shards would otherwise seem to be missing."""
+        notes = self._session.folder.work.glob(f"shards-*/{self._step}-*.json")
+        if self._session.options.job.merge and self._array is None:
+            others = sorted(filter(None, {*map(version_of, notes)} - {VERSION}))
+            if others:
+                raise DataError(
+                    f"Cannot merge: the shards here were run by lps {' and '.join(others)}, and "
+                    f"this is lps {VERSION}. Merge with that version, or run the shards again."
+                )
+
     def require_finished(self, units: Mapping[str, Any], ledger: Ledger) -> None:
         """A merge does none of the shards' work itself."""
         if not self._session.options.job.merge:
@@ -144,12 +155,7 @@ class Plan:
 
     def _refuse(self, units: Mapping[str, Any], ledger: Ledger) -> None:
         array = self._array
-        notes = self._session.folder.work.glob(f"shards-*/{self._step}-*.json")
-        if others := sorted(filter(None, {*map(version_of, notes)} - {VERSION})) * (array is None):
-            raise DataError(
-                f"Cannot merge: the shards here were run by lps {' and '.join(others)}, and this "
-                f"is lps {VERSION}. Merge with that version, or run the shards again."
-            )
+        self.refuse_other_versions()
         if array is None:
             raise DataError(
                 f"Cannot merge: every shard is missing for this analysis and these options. Run "

@@ -15,7 +15,7 @@ from lps_cli.store.manifest import FILES, NewerFormat, Record
 
 FIGURES = (
     *("forest", "network", "manhattan", "qq", "scores", "coefficients", "elimination"),
-    *("exact_path", "false_patterns", "roc", "predictions", r"interaction-\d+"),
+    *("exact_path", "false_patterns", "roc", "predictions", "genome", r"interaction-\d+"),
     *(r"(assoc|meta)-(manhattan|qq)-\d+", r"meta-forest-\d+"),
 )
 _FIGURE = re.compile(rf"({'|'.join(FIGURES)})\.(svg|png)")

@@ -113,6 +113,19 @@ def test_one_step_is_near_the_exact_fit_and_is_that_fit_where_p_is_small(monkeyp
         assert 1e-4 < apart.max() < 0.15 and apart[exact[at][p] < 0.001].max() < 1e-5
 
 
+def test_a_table_of_letters_counts_its_minor_allele():
+    frame = cohort(6, snps=3, gaps=0)
+    letters = {
+        f"rs{n}": np.array(["AA", "AG", "GG"])[frame[f"rs{n}_G(/A)"].astype(int)] for n in range(3)
+    }
+    counts, found = (
+        scan(frame, "y").marginal,
+        scan(frame[["IID", "y", "age"]].assign(**letters), "y").marginal,
+    )
+    assert found.effect_allele.tolist() == ["G", "A", "A"]
+    assert found.beta.values == pytest.approx(counts.beta.values * [1, -1, -1], rel=1e-5)
+
+
 def test_errors_follow_a_variance_that_differs_with_the_exposure():
     frame = cohort(3, samples=6000, snps=3, gaps=0)
     frame["trait"] += np.random.default_rng(0).normal(0, 30, 6000) * frame.smoking

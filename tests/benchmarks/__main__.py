@@ -27,6 +27,7 @@ PARTS = {
     "biobank": searches.biobank,
     "samples": searches.samples,
     "step1": lasso.step_one,
+    "sampled": lasso.sampled,
     "two-stage": lasso.two_stage,
     "pairs": commands.pairs,
     "screen": commands.screen,

@@ -131,3 +131,19 @@ def two_stage(bench):
     )
     row("the whole `lps screen --screen-lasso 10` process", ours, "the same", theirs)
     row("the same", ours, "1.1.0", released)
+
+
+def sampled(bench):
+    for samples in (100_000, 500_000):
+        data = DataOptions(bfile=str(bench.biobank(samples, 300)))
+        with muted():
+            study = Analysis(
+                lambda data=data: load_study(data), Settings.of(Options.of({"max_order": 1}))
+            )
+            shares = np.geomspace(1, 1 / 20, 15)
+            (ours, fits), (exact, _) = (
+                call(lambda s=each, study=study, shares=shares: _path(study, shares, s), 2)
+                for each in ("sampled", "newton")
+            )
+        work = f"`--solver sampled`, {samples:,} samples, 15 λ to {len(fits[-1].terms)} patterns"
+        row(work, ours, "`newton`", exact)

@@ -158,7 +158,10 @@ def test_the_kernel_passes_the_pairs_whose_score_is_large_and_few_others(samples
     limits = scan._limits(2)[0]
     limits = limits._replace(parent=np.full(3, 4.0), child=0 * limits.child)
     passed = set(
-        map(tuple, scan_parents(scan._ordered, 2, limits, cells, parents[:, 0] + 1, 70).tolist())
+        map(
+            tuple,
+            scan_parents(scan._ordered, 2, limits, cells, parents[:, 0] + 1, 70)[:, :2].tolist(),
+        )
     )
     for a, b in itertools.islice(itertools.combinations(range(70), 2), 69 + 68 + 67):
         exact = score_statistic(

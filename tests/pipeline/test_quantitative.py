@@ -61,7 +61,7 @@ def test_the_lasso_is_that_of_all_products_on_glmnets_scale(study):
     assert len(expected) > 5 and found == pytest.approx(expected, abs=2e-3)
 
 
-@pytest.mark.parametrize("rule", ["paper", "calibrated"])
+@pytest.mark.parametrize("rule", ["bgacv", "calibrated"])
 def test_estimates_are_by_least_squares_and_units_change_no_selection(study, rule):
     frame, y = frame_of(study), study.outcomes["sbp"]
     model = lps_cli.fit(frame, rule=rule, **OPTIONS)
@@ -166,7 +166,7 @@ def test_the_pair_of_the_arabidopsis_cross_is_found_on_its_map(public):
 
 
 def test_the_strongest_published_pairs_of_the_yeast_are_found_once_each(public):
-    _, found = traits.yeast_trait("IndolaceticAcid")
+    _, found = traits.yeast_trait("IndolaceticAcid", every=10)
     matched = [at for pairs, _ in found for at in pairs]
     assert (traits.published_pairs().LOD[matched] > 30).sum() == 3
     assert all(pairs for pairs, _ in found) and len(matched) == len(set(matched))

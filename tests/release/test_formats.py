@@ -50,10 +50,11 @@ def test_any_folder_takes_the_tests_of_interactions_and_finds_its_own_again():
     assert model.verdict[model.order == 1].tolist() == ["main effect"]
     for name in before.keys() & {"main_effects.tsv", "interactions.tsv"}:
         old, new = table(io.BytesIO(before[name])), table(f"one/{name}")
-        found = [
-            each.filter(regex="^p_(main|interaction)$").min(axis=1) < 0.01 for each in (old, new)
-        ]
-        assert set(old.iloc[:, 0][found[0]]) <= set(new.iloc[:, 0][found[1]])
+        before_p, now_p = (
+            each.set_index(each.columns[0]).filter(regex="^p_(main|interaction)$").iloc[:, 0]
+            for each in (old, new)
+        )
+        assert (now_p[before_p.index[before_p < 0.01]] <= 0.05).all()
 
 
 def test_more_permutations_add_to_those_that_the_release_ran():

@@ -13,9 +13,11 @@ from lps_cli.report.results import Results
 from lps_cli.report.scale import Scale
 from lps_cli.simulation.files import write_study
 from lps_cli.store.folder import open_folder
+from tests.association.studies import cohort, fitted, only
 from tests.inference.studies import frame_of, genotypes, simulated
 from tests.report.reader import NUMBER, Report, number, plain
 from tests.support import EXAMPLE_DATA, QUICK, lps, results_of, table
+from tests.validation import power
 
 
 def sections(report):
@@ -27,9 +29,9 @@ def sections(report):
 
 def test_the_page_leads_with_the_three_answers_and_quotes_the_tables(analysed):
     report, rows = Report(analysed), table(analysed / "interactions.tsv")
-    lead = report.text.split("Which columns act alone")[0]
+    lead = report.text.split("Main effects that are in no")[0]
     assert re.search(
-        "What acts alone.*snp4.*What interacts.*snp15 & smoking.*What predicts risk", lead
+        "Main effects.*snp4.*What interacts.*snp15 & smoking.*What predicts risk", lead
     )
     unshown = np.flatnonzero(table(analysed / "model.tsv").verdict == "not shown") + 1
     assert f"Patterns {unshown[0]} and {unshown[1]} predict risk here without being shown" in lead
@@ -44,6 +46,24 @@ def test_the_page_leads_with_the_three_answers_and_quotes_the_tables(analysed):
         assert (number(reri[1]) if reri else np.nan) == pytest.approx(
             row.reri, rel=5e-3, nan_ok=True
         )
+
+
+def test_each_finding_stands_once_with_its_effect_in_each_stratum(analysed, frame):
+    report = Report(analysed)
+    assert [row[0] for row in report.tables('<table id="main-effects">')[0]] == ["snp4"]
+    assert not any("Verdict: main" in each and "no stronger" in each for each in report.findings)
+    frame = only(cohort(0, 4000, 3, 0), "y", "smoking", "age").drop(columns="rs2_G(/A)")
+    frame.to_csv("s.csv", index=False)
+    lps("interactions", "--table", "s.csv", "--covar-name", "age", "--out", "out")
+    g, e = frame["rs0_G(/A)"], frame.smoking
+    fit = fitted(frame.y, [g * (1 - e), g * e, e, frame.age])
+    shown = [number(row[2]) for row in Report().tables('<table class="strata">')[0]]
+    assert shown == pytest.approx(np.exp(fit.params[1:3]), rel=5e-3)
+
+
+@pytest.mark.parametrize(("family", "partner"), [("binomial", "e"), ("gaussian", "SNP")])
+def test_what_a_null_result_excludes_is_found_four_times_in_five(family, partner):
+    assert 0.62 < np.mean([power.found(family, partner, 2, seed, 8) for seed in range(50)]) < 0.98
 
 
 def test_the_figure_has_each_cells_share_and_exact_interval(analysed, frame):
@@ -120,9 +140,9 @@ def test_the_methods_state_the_search_that_ran():
     )
     methods = Report().methods
     for claim in (
-        "Each of 10 columns",
+        "Each of 10 SNPs or factors",
         "all 400 samples",
-        "and age",
+        "and for age",
         "All 9 pairs and 36 triples with dose",
         "level of 0.001",
         "within 250 kb",

@@ -10,7 +10,7 @@ from lps_cli.glm.design import base_design
 from lps_cli.options import FitOptions
 from lps_cli.selection.scores import Criterion, imbalance
 from lps_cli.selection.tuning.penalties import tune
-from lps_cli.solvers.lasso import Problem, Term
+from lps_cli.solvers.lasso import Lasso, Problem, Term
 from tests.patterns.spaces import ENGINES, space_on
 from tests.support import binary_study, expit, explicit, problem_of
 
@@ -153,3 +153,13 @@ def test_the_path_ends_soon_after_every_candidate_is_in(caplog):
     path = tune(problem_of(rows[:1], outcome, 1), Criterion("bgacv"), FitOptions())
     assert len(path.points) < 60
     assert not caplog.text
+
+
+def test_a_sampled_hessian_reaches_the_same_certified_optimum():
+    rows, outcome = binary_study(0, samples=20_000, variables=12)
+    problem, equal = problem_of(rows, outcome[None], 2), np.ones((1, 2))
+    penalties = 0.02 * Lasso(problem).entry_point(equal) * equal
+    exact, sampled = (Lasso(problem, each).solve(penalties) for each in ("newton", "sampled"))
+    assert sampled.converged and sampled.terms == exact.terms and len(exact.terms) > 10
+    assert sampled.coefficients == pytest.approx(exact.coefficients, abs=1e-4)
+    assert not np.array_equal(sampled.coefficients, exact.coefficients)

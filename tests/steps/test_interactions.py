@@ -109,10 +109,13 @@ def test_a_run_skips_tests_that_do_not_apply_or_would_take_too_long():
 def test_a_run_shows_and_saves_its_verdicts_before_the_permutations():
     process = start("run", *EXAMPLE_DATA, "--permutations", 100_000, "--out", "out")
     said = ""
-    while "resumes" not in said and process.poll() is None:
-        said += process.stderr.readline()
-    process.send_signal(signal.SIGINT)
-    assert "snp15 & smoking" in process.communicate()[0] and "main effect" in said
+    try:
+        while "resumes" not in said and process.poll() is None:
+            said += process.stderr.readline()
+        process.send_signal(signal.SIGINT)
+        assert "snp15 & smoking" in process.communicate(timeout=60)[0] and "model.tsv" in said
+    finally:
+        process.kill()
     assert "lps scramble --permutations 100000 --out out resumes" in said
     assert table("out/model.tsv").verdict.notna().all()
 

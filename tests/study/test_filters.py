@@ -37,12 +37,12 @@ def patchy(seed, autosomes, stray_heterozygotes):
     return replace(base, calls=calls, fam=fam).on(autosomes + kind)
 
 
-def kept_by(version, options):
+def kept_by(version, options, sexes_left_out="0"):
     flags = [word for k, v in options.items() for word in ("--" + k.replace("_", "-"), v)]
     plink(version, "--bfile", "s", "--allow-no-sex", *flags, "--make-bed", "--out", "kept")
     snps, ids = (Path(f"kept.{each}").read_text().split()[1::6] for each in ("bim", "fam"))
     sexes = Path("kept.fam").read_text().split()[4::6]  # which X and Y need
-    return snps, [each for each, sex in zip(ids, sexes, strict=True) if sex != "0"]
+    return snps, [each for each, sex in zip(ids, sexes, strict=True) if sex != sexes_left_out]
 
 
 def kept_by_lps(**options):
@@ -78,7 +78,9 @@ def test_mind_counts_the_chromosomes_that_are_then_left_out():
     study = patchy(1, 22, stray_heterozygotes=True)
     study.write("s")
     names, samples = kept_by_lps(mind=0.08)
-    assert samples == kept_by("1.9", {"mind": 0.08})[1] != kept_by_lps(mind=0.08, chr="1-22")[1]
+    assert (
+        samples == kept_by("1.9", {"mind": 0.08}, None)[1] != kept_by_lps(mind=0.08, chr="1-22")[1]
+    )
     assert names == [row[1] for row in study.bim if row[0] in (21, 22, 25)]
 
 

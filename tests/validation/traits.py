@@ -2,6 +2,7 @@
 
 import functools
 import time
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -158,14 +159,16 @@ def published_pairs():
     return pd.read_csv(YEAST / "published_pairs.tsv", sep="\t")
 
 
-def yeast_trait(trait):
+def yeast_trait(trait, every=1):
     """The seconds taken, and each finding with the published pairs that it matches."""
     started = time.process_time()
     data = DataOptions(
         bfile=(str(YEAST / "yeast"),), pheno=str(YEAST / "traits.tsv"), pheno_name=(trait,)
     )
     with muted():
-        accepted = findings_of(load_study(data)).accepted
+        study = load_study(data)
+    snps = study.snps.take(np.arange(0, len(study.snps), every))
+    accepted = findings_of(replace(study, snps=snps)).accepted
     own = published_pairs()[lambda table: table.trait == trait]
 
     def near(snp, side):

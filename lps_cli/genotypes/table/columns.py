@@ -115,10 +115,8 @@ def from_pairs(
             f"to treat its genotypes as labels, or --ignore to leave it out."
         )
     named = ["", ""] if alleles[-1].isdigit() else [*alleles[::-1], ""]
-    calls = copies.take(cells.places)
-    if named[1] and (calls == 2).sum() > (calls == 0).sum():  # letters count the minor allele
-        named[:2], calls = named[1::-1], np.where(calls < 0, calls, 2 - calls)
-    return TableSnp(cells.name, named[0], named[1], pack_calls(calls[None]), form)
+    calls = pack_calls(copies.take(cells.places)[None])
+    return TableSnp(cells.name, named[0], named[1], calls, form)
 
 
 def from_letters(cells: Cells, na: Texts) -> TableSnp | None:
@@ -168,10 +166,10 @@ def genotypes_of(snps: list[TableSnp], origin: str, samples: int) -> Genotypes:
     names, alleles, others, *_ = zip(*snps, strict=True)
     unknown = [""] * len(snps)
     variants = Variants.of(origin, names, unknown, unknown, alleles, others)
-    return Genotypes.of(variants, source_of(snps, samples))
+    return with_calls(variants, snps, samples)
 
 
-def source_of(snps: list[TableSnp], samples: int) -> CallSource:
+def with_calls(variants: Variants, snps: list[TableSnp], samples: int) -> Genotypes:
     packed = np.concatenate([snp.calls for snp in snps]).reshape(-1, 2, bits.word_count(samples))
     source: CallSource = PackedCalls(packed, samples)
     if any(snp.steps is not None for snp in snps):
@@ -180,7 +178,8 @@ def source_of(snps: list[TableSnp], samples: int) -> CallSource:
             for at, snp in enumerate(snps)
         ]
         source = StoredDosages(np.array(steps), samples)
-    return source
+    lettered = [bool(snp.other_allele) and snp.form in (PAIRS, LETTERS, HALVES) for snp in snps]
+    return Genotypes.of(replace(variants, from_letters=np.array(lettered)), source)
 
 
 def snp_headings(table: Table) -> dict[str, tuple[str, ...]]:

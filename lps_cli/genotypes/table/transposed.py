@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from lps_cli.errors import DataError
-from lps_cli.genotypes.calls import Genotypes, Variants, pack_calls
+from lps_cli.genotypes.calls import Variants, pack_calls
 from lps_cli.genotypes.plink import GenotypeFile, People, whole_positions
 from lps_cli.genotypes.table import spellings
 from lps_cli.genotypes.table.columns import (
@@ -14,7 +14,7 @@ from lps_cli.genotypes.table.columns import (
     from_dosages,
     from_letters,
     from_pairs,
-    source_of,
+    with_calls,
 )
 from lps_cli.genotypes.table.headings import is_variant_name
 from lps_cli.messages import log
@@ -93,7 +93,7 @@ def read_transposed(table: Table, options: DataOptions) -> GenotypeFile:
     )
     chromosomes = details.get("chromosome", blank)
     variants = Variants.of(table.source, details["name"], chromosomes, positions, alleles, others)
-    genotypes = Genotypes.of(variants, source_of(snps, len(samples)))
+    genotypes = with_calls(variants, snps, len(samples))
     return People.of(samples, {}).with_genotypes(genotypes)
 
 

@@ -21,6 +21,8 @@ from lps_cli.inference.predictor import Contrast, Predictor, centred
 from lps_cli.inference.saved import SavedFinding
 from lps_cli.runtime.bits import Array
 
+_MOST_STRATA = 6
+
 
 def describe(result: Refitted, alpha: float, window: float) -> Tested:
     test, contrasts = result.test, result.model.contrasts
@@ -110,6 +112,31 @@ def _cell_effects(null: NullModel, members: Sequence[Predictor], count: int) -> 
                 found[at] = estimate
     found[first] = Estimate(0.0, math.nan)
     return found
+
+
+def strata(result: Refitted) -> tuple[Row, ...]:
+    """The first member's effect within each level of the second, adjusted as the cells are. It
+    is in the genetic model that was found, or for a table in the best of one coefficient."""
+    members, null = result.test.members, result.test.cases.null
+    if len(members) > 2 or len(members[1].labels) > _MOST_STRATA:
+        return ()
+    fits, (first, second) = result.test.fits, members
+    singles = [model for model in fits if model.contrasts]
+    if not singles:
+        return ()
+    best = max(singles, key=lambda model: (model == result.model, fits[model].statistic.round(6)))
+    contrast = best.contrasts[0]
+    own = [each for each in null.accepted if any(member.place in each for member in members)]
+    cases = CompleteCases(null, members, own, unbuilt=True)
+    levels = second.level[cases.chosen] == np.arange(len(second.labels))[:, None]
+    mains = np.vstack([cases.rows, cases.centred(second.whole_effect())])
+    tests = nested_tests(cases, mains, levels * cases.centred(first.values(contrast)))
+    rows = tests.free(range(len(levels)))
+    return tuple(
+        {"term": contrast.name, "level": second.labels[at], "samples": int(levels[at].sum())}
+        | estimate.columns(cases.outcome.family)
+        for at, estimate in zip(rows - tests.width, tests.estimates(rows), strict=True)
+    )
 
 
 def _reri(test: InteractionTest) -> Row | None:

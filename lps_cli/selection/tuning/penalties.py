@@ -91,7 +91,7 @@ def _warn_of_doubts(path: Path, options: FitOptions, unit: float) -> None:
         log.warning(
             f"The solver did not converge at {len(failed)} of {len(path.points)} values of λ, "
             f"first at {failed[0].penalties.min() * unit:.4g}. See the columns kkt and converged "
-            f"of path.tsv, and try the other --solver."
+            f"of path.tsv, and try another --solver."
         )
     if path.selected in path.cut_short:
         size = len(path.best.fit.terms)
@@ -133,7 +133,7 @@ def select_exactly(
         )
     if not fit.converged:
         shown = guess * lasso.problem.base.unit
-        log.warning(f"The solver did not converge at λ = {shown:.4g}. Try the other --solver.")
+        log.warning(f"The solver did not converge at λ = {shown:.4g}. Try another --solver.")
     return fit
 
 
