@@ -74,6 +74,7 @@ def _compile_the_lasso():
 def _compile_the_tests():
     with muted():
         lps_cli.interactions(_study(200, 6), threads=1, pheno_name="y", max_order=3)
+        lps_cli.assoc(_study(200, 6), threads=1, pheno_name="y", with_="z")
 
 
 if __name__ == "__main__":

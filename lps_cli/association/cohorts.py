@@ -38,7 +38,10 @@ def read_cohort(given: str, name: str) -> CohortResults:
         elif {"variant", "model"} <= set(header):
             _read_own(found, path, "exposure" in header)
         elif "p_gxe" not in header or "beta_gxe" in header:  # the table of a scan without --with
-            raise DataError(f"{path} is neither a table of lps assoc nor GEM's output.")
+            raise DataError(
+                f"{path} is neither a table of lps assoc nor GEM's output, with tabs between its "
+                f"columns and their names on its first line."
+            )
     return found
 
 
@@ -46,9 +49,10 @@ def _header(path: str) -> tuple[list[str], int]:
     """And how many lines come before it: GEM's style `full` starts with a comment."""
     opener: Any = gzip.open if path.endswith(".gz") else open
     try:
-        with opener(require_file(path), "rt", errors="replace") as file:
+        with opener(require_file(path), "rt", encoding="utf-8-sig", errors="replace") as file:
             skipped = int((line := file.readline(1 << 20)).startswith("#dispersion"))
-            return (file.readline() if skipped else line).rstrip("\r\n").split("\t"), skipped
+            names = (file.readline() if skipped else line).rstrip("\r\n").split("\t")
+            return [name.strip('"') for name in names], skipped  # R quotes them
     except (OSError, EOFError) as error:
         raise DataError(f"{path} cannot be read ({error}). Copy it again.") from None
 

@@ -29,7 +29,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # A kernel calls only code of its own package and of those before it here.
 _KERNEL_PACKAGES = (
-    *("runtime", "patterns", "glm", "mixed", "solvers", "selection", "association", "inference"),
+    *("runtime", "glm", "study", "patterns", "mixed", "solvers", "selection"),
+    *("association", "inference"),
 )
 _DIGEST_BYTES = 32
 _ALWAYS = {"always": True, "passing": True}  # also inside permutations, and not for the report

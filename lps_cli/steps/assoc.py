@@ -118,7 +118,7 @@ def _commit(session: Session, analysis: AssocAnalysis, record: Record, ledger: P
 
 
 def _say_what_was_filtered(stage: Path, before: int) -> None:
-    with (stage / "excluded.tsv").open() as file:
+    with (stage / "excluded.tsv").open(encoding="utf-8") as file:
         rows = itertools.islice(file, before + 1, None)
         reasons = Counter(line.rstrip("\n").rpartition("\t")[2] for line in rows)
     for reason, count in sorted(reasons.items()):

@@ -25,7 +25,7 @@ def batches(path: Path, names: Sequence[str] = ()) -> Iterator[Any]:
     import pyarrow as pa
     from pyarrow import csv
 
-    with path.open() as file:
+    with path.open(encoding="utf-8") as file:
         header = file.readline().rstrip("\n").split("\t")
     types = {name: pa.string() if name in TEXTS else pa.float64() for name in header}
     yield from csv.open_csv(

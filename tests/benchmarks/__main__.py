@@ -21,6 +21,8 @@ PARTS = {
     "exposure": interactions.exposure,
     "quantitative": interactions.quantitative,
     "assoc": interactions.assoc,
+    "bgen": interactions.from_bgen,
+    "relatives": interactions.relatives,
     "meta": interactions.meta,
     "exposure-run": interactions.exposure_run,
     "kinship": interactions.kinship,

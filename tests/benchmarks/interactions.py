@@ -1,12 +1,14 @@
 """`lps interactions`: all pairs, a biobank against one exposure, and the mixed model."""
 
+import sys
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 from pyarrow import csv
 
 from tests.benchmarks.biobank import write_chromosomes
-from tests.benchmarks.measure import MICE, Cost, lps, row
+from tests.benchmarks.measure import MICE, Cost, lps, process, row
 from tests.benchmarks.searches import scaled_permutations
 from tests.support import table
 from tests.validation.traits import YEAST
@@ -153,3 +155,39 @@ def kinship(bench):
         )
     families = "--bfile", bench.study("families", 15_000, 2000)
     row("the same, of 15,000 relatives × 2,000", _tested(bench, *families, "--kinship"))
+
+
+def relatives(bench):
+    """400,000 samples, of whom 30% are in pairs of siblings."""
+    prefix, first = bench.biobank(400_000, 1000), np.arange(0, 120_000, 2)
+    ids = pd.read_csv(prefix.with_suffix(".fam"), header=None, sep=r"\s+")[1].values
+    pairs = pd.DataFrame({"ID1": ids[first], "ID2": ids[first + 1], "Kinship": 0.25})
+    pairs.to_csv(bench.folder / "pairs.txt", sep=" ", index=False)
+    generator = np.random.default_rng(0)
+    values = generator.normal(size=len(ids))
+    values[first + 1] += 0.3 * values[first]
+    pd.DataFrame({"IID": ids, "y": 1 * (values > 0.8)}).to_csv(bench.folder / "y.csv", index=False)
+    data = "--bfile", prefix, "--pheno", bench.folder / "y.csv", "--with", "smoking"
+    data += (
+        "--covar",
+        prefix.with_name("covariates.tsv"),
+        "--factors",
+        prefix.with_name("factors.tsv"),
+    )
+    for command in ("assoc", "interactions"):
+        ours, plain = (
+            lps(command, *data, *more, *bench.out_afresh, repeats=1)
+            for more in (("--relatives", bench.folder / "pairs.txt"), ())
+        )
+        row(f"`{command} --with smoking --relatives`, 400,000 × 1,000", ours, "strangers", plain)
+
+
+def from_bgen(bench):
+    prefix, options = _biobank(bench)
+    bench.plink("plink2", "--bfile", prefix, "--export", "bgen-1.3", "bits=8", repeats=1)
+    path, sample = bench.folder / "plink.bgen", bench.folder / "plink.sample"
+    if path.exists():
+        decode = "import bgen, sys\nfor each in bgen.BgenReader(sys.argv[1]): each.alt_dosage"
+        ours = lps("assoc", "--bgen", path, "--sample", sample, *options, *bench.out, repeats=2)
+        theirs = process(sys.executable, "-c", decode, path, repeats=2)
+        row("`assoc --with smoking`, 100,000 × 3,000 in BGEN", ours, "decoding, one thread", theirs)

@@ -86,7 +86,9 @@ def test_an_interaction_that_the_lasso_missed_is_shown_alike_and_names_stay_text
     page = Path("out/report.html").read_text()
     assert "No pattern of the lasso" in sections(Report())[0] and 'id="interaction-1"' in page
     assert "<b>$x_$" not in page and "&lt;b&gt;$x_$ &amp; snp2" in page
-    assert "It is" in Report().text.split("What interacts")[1].split("What predicts")[0]
+    assert (
+        "The interaction is" in Report().text.split("What interacts")[1].split("What predicts")[0]
+    )
 
 
 @pytest.mark.parametrize(
