@@ -131,7 +131,9 @@ def meta(bench):
             with (folder / name).open("wb") as file:
                 file.write(("\t".join(own.column_names) + "\n").encode())
                 csv.write_csv(
-                    own, file, csv.WriteOptions(False, delimiter="\t", quoting_style="none")
+                    own,
+                    file,
+                    csv.WriteOptions(include_header=False, delimiter="\t", quoting_style="none"),
                 )
             cohorts += ["--cohort", folder] * (name == "assoc.tsv")
     cost = lps("meta", *cohorts, "--out", bench.folder / "pooled", repeats=1)
