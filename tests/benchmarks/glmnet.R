@@ -12,10 +12,11 @@ if (file.exists("dense")) {
   p <- load_all("starts", "integer", 4)
   x <- new("dgCMatrix", i = i, p = p, x = rep(1, length(i)), Dim = c(length(y), length(p) - 1L))
 }
+family <- if (all(y %in% 0:1)) "binomial" else "gaussian"
 invisible(gc())
 seconds <- Inf
 for (attempt in 1:2) {
-  took <- system.time(fit <- glmnet(x, y, "binomial", lambda = lambda, standardize = FALSE))
+  took <- system.time(fit <- glmnet(x, y, family, lambda = lambda, standardize = FALSE))
   seconds <- min(seconds, took[["elapsed"]])
 }
 objective <- deviance(fit) / (2 * length(y)) + fit$lambda * Matrix::colSums(abs(fit$beta))

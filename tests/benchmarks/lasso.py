@@ -1,6 +1,7 @@
 """Step 1 against glmnet and adelie, which get the explicit matrix for free."""
 
 import shutil
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from lps_cli.runtime import bits
 from lps_cli.runtime.workers import Workers
 from lps_cli.solvers.lasso import Lasso
 from lps_cli.study.load import load_study
+from lps_cli.study.outcome import OutcomeCoding
 from tests.benchmarks.measure import HERE, THREADS, call, has_glmnet, process, row
 from tests.support import model_of, table
 
@@ -83,7 +85,22 @@ def step_one(bench):
             glmnet.setdefault(label, theirs)
         descent = call(lambda shares=shares: _path(study, shares, "cd"))[0]
         row("the same", ours, "`--solver cd`", descent)
+    _of_a_trait(bench, study, folder, sequences["20 λ"])
     _whole_processes(bench, data, glmnet["20 λ"])
+
+
+def _of_a_trait(bench, binary, folder, shares):
+    """The outcome with noise added, in standard deviations, which are the solver's own units."""
+    values = binary.study.outcomes + np.random.default_rng(0).normal(0, 0.3, binary.study.size)
+    values, coding = (values - values.mean()) / values.std(), OutcomeCoding("y", "", "")
+    trait = replace(binary.study, outcomes=values, outcome_codings=[coding])
+    with muted():
+        study = Analysis(lambda: trait, binary.settings)
+        ours, fits = call(lambda: _path(study, shares), repeats=5)
+    values.tofile(folder / "y")
+    np.array([fit.penalties[0, 0] for fit in fits]).tofile(folder / "lambda")
+    theirs, note = _peer("glmnet", bench, folder, _objectives(fits, 3500))
+    row(f"Step 1 of a trait, 20 λ ({len(fits[-1].terms)} patterns)", ours, "glmnet", theirs, note)
 
 
 def _whole_processes(bench, data, glmnet):

@@ -104,7 +104,6 @@ def test_a_full_report_shows_everything_and_its_commands_reproduce_it(browser):
         (str(cases), str(size)) for cases, size in counts.to_numpy()
     ]
     assert f"{model.odds_ratio[0]:.2f}" in page.inner_text("#predictive")
-    page.click("summary")
     assert f"{model.odds_ratio[0]:.2f}" in page.locator(".finding").first.inner_text()
     assert page.pdf().startswith(b"%PDF")
     commands = page.inner_text("#commands")
