@@ -1,14 +1,13 @@
 """Patterns of 0/1 variables: the fast scan, its units of work, and its memory."""
 
 import itertools
-import time
 import uuid
 from collections.abc import Sequence
 
 import numpy as np
 
 from lps_cli.coding.matrix import VariableMatrix
-from lps_cli.messages import Progress, muted
+from lps_cli.messages import Progress
 from lps_cli.patterns import speeds
 from lps_cli.patterns.branch_bounds import BranchBounds
 from lps_cli.patterns.counting import Pattern
@@ -27,31 +26,6 @@ from lps_cli.runtime.workers import SERIAL, Workers
 _UNITS_A_SCAN = 16
 _SHORTEST_UNIT, _LONGEST_UNIT = 0.0025, 0.25  # seconds
 _CLEAR_GAIN = 1.5  # of the carrier scan, which pays more for a parent that is then skipped
-
-
-_WORTH_MEASURING = 0.5  # seconds of one scan
-
-
-def _measure() -> processor.Processor:
-    """Both scans of 2,000 samples × 4,000 variables, which takes a quarter of a second."""
-    generator, (count, samples) = np.random.default_rng(0), (4000, 2000)
-    ones = bits.pack(generator.random((count, samples), np.float32) < 0.25)
-    matrix, found = VariableMatrix(ones, samples, np.arange(count)), []
-    residual = bits.padded((generator.random(samples) < 0.5) - generator.beta(8, 8, samples))
-    floor, sizes = float(np.sqrt(1.3 * residual @ residual)), (count - 1, 2, samples)
-    for engine, expected in (
-        (WordEngine, speeds.word_seconds(count, *sizes)),
-        (CarrierEngine, speeds.carrier_seconds(bits.count(ones), *sizes)),
-    ):
-        space, times = BitSpace(matrix, 2), []
-        vars(space)["_plan"] = engine, expected
-        for stream in range(3):  # the first may compile
-            started = time.thread_time()
-            with muted():
-                space.interactions(residual, floor, 200, stream=stream)
-            times.append(time.thread_time() - started)
-        found.append(float(expected.sum()) / max(min(times), 1e-4))
-    return processor.Processor(*found)
 
 
 class BitSpace(Space):
@@ -80,11 +54,9 @@ class BitSpace(Space):
     def _plan(self) -> tuple[type[Engine], Array]:
         """The scan that suits this space and this processor, and the times that cut it into
         units. Those are the same on any processor."""
-        sizes = self._roots, self.max_order, self.samples
+        sizes, speed = (self._roots, self.max_order, self.samples), processor.traits()
         by_words = speeds.word_seconds(len(self._support), *sizes)
         by_carriers = speeds.carrier_seconds(self._support, *sizes)
-        is_long = min(by_words.sum(), by_carriers.sum()) > _WORTH_MEASURING
-        speed = processor.traits(_measure if is_long else None)
 
         def carriers_win(speed: processor.Processor) -> bool:
             rival = _CLEAR_GAIN * by_carriers.sum() / speed.carrier_scan
